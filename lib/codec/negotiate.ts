@@ -1,0 +1,57 @@
+import type { Options, Request } from "./packet.ts";
+
+export const DEFAULT_BLOCK_SIZE = 512;
+export const MIN_BLOCK_SIZE = 8;
+export const MAX_BLOCK_SIZE = 65464;
+
+/** What the admin and the link allow. */
+export interface OptionLimits {
+  maxBlockSize: number;
+  maxWindowSize(blockSize: number): number;
+  refused: readonly string[];
+  rollover: number;
+}
+
+/** What one client and the server agreed on. */
+export interface Negotiated {
+  blockSize: number;
+  /** Undefined unless the client speaks RFC 7440, which makes its ACKs cumulative. */
+  windowSize?: number;
+  /** The block number after 65535. */
+  rollover: number;
+  /** The size an uploader says it will send. */
+  announcedSize?: number;
+  /** The contents of the OACK. If empty, none is sent. */
+  accepted: Options;
+}
+
+/** Options that are unknown, refused or malformed are left out, which declines them. */
+export function negotiate(request: Request, limits: OptionLimits, fileSize = 0): Negotiated {
+  const asked = (name: string, least: number): number | undefined => {
+    const text = request.options.get(name)?.trim() ?? "";
+    if (limits.refused.includes(name) || !/^\d+$/.test(text)) return undefined;
+    const value = Math.min(Number(text), Number.MAX_SAFE_INTEGER);
+    return value >= least ? value : undefined;
+  };
+  const atMost = (value: number | undefined, most: number): number | undefined =>
+    value === undefined ? undefined : Math.min(value, most);
+
+  const blksize = atMost(asked("blksize", MIN_BLOCK_SIZE), limits.maxBlockSize);
+  const blockSize = blksize ?? DEFAULT_BLOCK_SIZE;
+  const windowSize = atMost(asked("windowsize", 1), limits.maxWindowSize(blockSize));
+  const askedRollover = asked("rollover", 0);
+  const rollover = askedRollover === 0 || askedRollover === 1 ? askedRollover : undefined;
+  const askedSize = asked("tsize", 0);
+  const announcedSize = request.type === "write" ? askedSize : undefined;
+  // curl fails a download whose OACK says tsize=0, and a netascii size is unknown until the end.
+  const sizeIsKnown = request.type === "read" && request.mode === "octet" && fileSize > 0;
+  const tsize = askedSize !== undefined && sizeIsKnown ? fileSize : announcedSize;
+
+  const answers = new Map(Object.entries({ blksize, tsize, windowsize: windowSize, rollover }));
+  const accepted = new Map<string, string>();
+  for (const name of request.options.keys()) {
+    const answer = answers.get(name);
+    if (answer !== undefined) accepted.set(name, String(answer));
+  }
+  return { blockSize, windowSize, rollover: rollover ?? limits.rollover, announcedSize, accepted };
+}

@@ -1,0 +1,122 @@
+import { BlockNumbers, encodePacket, ErrorCode, type Packet, Refusal } from "../codec/mod.ts";
+import { Transfer, type TransferOptions } from "./transfer.ts";
+
+/** Where an upload goes. Its owner calls `Scheduler.onDiskReady` when `busy` turns false. */
+export interface BlockSink {
+  /** Copies the payload. After the last one the sink stays busy until the file is in place. */
+  write(payload: Uint8Array, isLast: boolean): void;
+  readonly busy: boolean;
+}
+
+export interface UploadOptions extends TransferOptions {
+  sink: BlockSink;
+}
+
+/** How long a lost final ACK can be asked for again. Clients retry after about 5 s. */
+const LINGER = 12_000;
+
+/** The room one DATA packet takes in the receive buffer, in ACKs. The kernel rounds sizes up. */
+export function loadOfBlock(blockSize: number): number {
+  return Math.floor(blockSize / 512) + 1;
+}
+
+export class Upload extends Transfer {
+  readonly #sink: BlockSink;
+  readonly #numbers: BlockNumbers;
+  readonly #window: number;
+  readonly #windowLoad: number;
+  #received = 0;
+  #acked = -1;
+  #ackDue = true;
+  /** When the last ACK left; NaN if it was a resend or has been answered. */
+  #ackSentAt = NaN;
+  #gapReportedAt = -1;
+  #complete = false;
+
+  constructor(options: UploadOptions, now: number) {
+    super(options, now);
+    this.#sink = options.sink;
+    this.#numbers = new BlockNumbers(options.negotiated.rollover);
+    this.#window = options.negotiated.windowSize ?? 1;
+    this.#windowLoad = this.#window * loadOfBlock(options.negotiated.blockSize);
+  }
+
+  get depth(): number {
+    return this.#window;
+  }
+
+  get load(): number {
+    return this.#ackDue ? 0 : this.#windowLoad;
+  }
+
+  get need(): number {
+    if (!this.#ackDue || this.#sink.busy) return 0;
+    return this.#complete ? 1 : this.#windowLoad;
+  }
+
+  protected get couldBeProbe(): boolean {
+    return false;
+  }
+
+  onDiskReady(): void {
+    // `need` asks the sink each time, so there is no state to bring up to date.
+  }
+
+  takeTurn(now: number): void {
+    const again = this.#acked === this.#received;
+    if (again) this.resends++;
+    this.#ackSentAt = again ? NaN : now;
+    this.#acked = this.#received;
+    this.#ackDue = false;
+    this.#sendAck();
+    if (!this.#complete) return this.timer.start(now);
+    this.end({ result: "ok" });
+    this.pausedUntil = now + LINGER;
+  }
+
+  protected onTimeout(): void {
+    this.#ackDue = true;
+  }
+
+  protected onPacket(packet: Packet, now: number): void {
+    if (packet.type !== "data") return;
+    const ahead = this.#numbers.find(packet.block, this.#received) - this.#received;
+    if (this.#complete) {
+      if (this.outcome && ahead === 0) this.#sendAck();
+    } else if (ahead === 1) {
+      // A client that does not wait for its ACK must not fill memory faster than the disk drains it.
+      if (this.#received - this.#acked < this.#window) this.#accept(packet.payload, now);
+    } else if (ahead > 1 && ahead <= this.#window && this.#gapReportedAt !== this.#received) {
+      this.#gapReportedAt = this.#received;
+      this.#askForMore();
+    }
+  }
+
+  #accept(payload: Uint8Array, now: number): void {
+    const { blockSize } = this.negotiated;
+    if (!Number.isNaN(this.#ackSentAt)) this.timer.sample(now - this.#ackSentAt);
+    this.#ackSentAt = NaN;
+    this.madeProgress(now);
+    if (payload.length > blockSize) {
+      const cause = `the client sent a block of ${payload.length} bytes, not ${blockSize}`;
+      return this.fail(new Refusal(ErrorCode.illegalOperation, cause));
+    }
+    this.#received++;
+    this.bytes += payload.length;
+    this.#complete = payload.length < blockSize;
+    this.#ackDue = false;
+    this.#sink.write(payload, this.#complete);
+    if (this.#complete || this.#received - this.#acked === this.#window) this.#askForMore();
+    else this.timer.start(now);
+  }
+
+  #askForMore(): void {
+    this.#ackDue = true;
+    this.timer.stop();
+  }
+
+  #sendAck(): void {
+    if (this.#received === 0 && this.negotiated.accepted.size > 0) return this.sendOack();
+    this.link.send(encodePacket({ type: "ack", block: this.#numbers.onWire(this.#received) }));
+  }
+}
