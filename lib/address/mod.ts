@@ -1,0 +1,77 @@
+/** IP addresses: one spelling for each, and ranges of them. */
+import ipaddr from "ipaddr.js";
+
+/** An address with a prefix length, as plain data so that it can cross to the serving thread. */
+export interface Range {
+  bytes: number[];
+  bits: number;
+}
+
+const MAPPED_PREFIX_BITS = 96;
+
+function parse(text: string): ipaddr.IPv4 | ipaddr.IPv6 | undefined {
+  if (ipaddr.IPv4.isValidFourPartDecimal(text)) return ipaddr.IPv4.parse(text);
+  const bare = text.replace(/^\[(.*)\]$/, "$1").replace(/%.*/, "");
+  return bare.includes(":") && ipaddr.IPv6.isValid(bare) ? ipaddr.process(bare) : undefined;
+}
+
+/** Dotted for IPv4, mapped or not; RFC 5952 without a zone for IPv6; undefined for anything else. */
+export function canonicalAddress(text: string): string | undefined {
+  const address = parse(text);
+  return address instanceof ipaddr.IPv6 ? address.toRFC5952String() : address?.toString();
+}
+
+export function addressFromBytes(bytes: Uint8Array): string {
+  return bytes.length === 4
+    ? bytes.join(".")
+    : canonicalAddress(ipaddr.fromByteArray([...bytes]).toString())!;
+}
+
+/** Four or sixteen bytes. The address must be valid. */
+export function addressBytes(address: string): number[] {
+  return parse(address)!.toByteArray();
+}
+
+export function parseRange(text: string): Range | undefined {
+  const [, host, length] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(text) ?? [];
+  const bytes = parse(host ?? "")?.toByteArray();
+  if (!bytes) return undefined;
+  const mapped = bytes.length === 4 && host.includes(":");
+  const bits = length === undefined
+    ? bytes.length * 8
+    : Number(length) - (mapped ? MAPPED_PREFIX_BITS : 0);
+  return bits >= 0 && bits <= bytes.length * 8 ? { bytes, bits } : undefined;
+}
+
+/** The prefix length of the narrowest range that holds the address, or -1 if none does. */
+export function longestMatch(address: string, ranges: readonly Range[]): number {
+  const client = parse(address)!;
+  let longest = -1;
+  for (const { bytes, bits } of ranges) {
+    const network = ipaddr.fromByteArray(bytes);
+    if (bits > longest && network.kind() === client.kind() && client.match(network, bits)) {
+      longest = bits;
+    }
+  }
+  return longest;
+}
+
+export function broadcastAddress(ipv4Cidr: string): string {
+  return ipaddr.IPv4.broadcastAddressFromCIDR(ipv4Cidr).toString();
+}
+
+export function isIpv6(address: string): boolean {
+  return address.includes(":");
+}
+
+export function isLoopback(address: string): boolean {
+  return address.startsWith("127.") || address === "::1";
+}
+
+export function isLinkLocal(address: string): boolean {
+  return /^fe[89ab].:/.test(address);
+}
+
+export function formatEndpoint(address: string, port: number): string {
+  return isIpv6(address) ? `[${address}]:${port}` : `${address}:${port}`;
+}

@@ -1,0 +1,53 @@
+// The edits that this program makes. Each maps the file as it is now to the file as it should be.
+import { canonicalAddress } from "../address/mod.ts";
+import { ConfigDocument, type Entry } from "./document.ts";
+import { type Alias, aliasId, isListed, meaningOf } from "./meaning.ts";
+
+/** The entries that define each alias, in order. The last one counts. */
+function definitions(document: ConfigDocument): Map<string, Entry[]> {
+  const found = new Map<string, Entry[]>();
+  for (const entry of document.entries) {
+    const meaning = meaningOf(entry);
+    if (meaning?.kind !== "alias") continue;
+    const id = aliasId(meaning.alias);
+    const earlier = found.get(id);
+    if (earlier) earlier.push(entry);
+    else found.set(id, [entry]);
+  }
+  return found;
+}
+
+/** Shadowed duplicates go too, or they would come to life. An alias with a new target stays. */
+export function withoutAliases(bytes: Uint8Array, aliases: readonly Alias[]): Uint8Array {
+  if (aliases.length === 0) return bytes;
+  const document = new ConfigDocument(bytes);
+  const defined = definitions(document);
+  return document.edited(aliases.flatMap((alias) => {
+    const entries = defined.get(aliasId(alias)) ?? [];
+    return entries.at(-1)?.value === alias.target ? entries : [];
+  }));
+}
+
+/** Replaces any alias of the same kind, scope and name. */
+export function withAlias(bytes: Uint8Array, alias: Alias): Uint8Array {
+  const document = new ConfigDocument(bytes);
+  return document.edited(
+    definitions(document).get(aliasId(alias)) ?? [],
+    alias.once ? "TFTP/Alias Once" : "TFTP/Aliases",
+    [[`${alias.scope}/${alias.name}`, alias.target]],
+  );
+}
+
+/** Skips addresses that the admin has listed in the meantime. */
+export function withNewClients(bytes: Uint8Array, addresses: Iterable<string>): Uint8Array {
+  const missing = new Set(addresses);
+  if (missing.size === 0) return bytes;
+  const document = new ConfigDocument(bytes);
+  for (const entry of document.entries) {
+    const meaning = meaningOf(entry);
+    if (meaning?.kind === "client" && isListed(entry.value)) {
+      missing.delete(canonicalAddress(meaning.address) ?? "");
+    }
+  }
+  return document.edited([], "TFTP/New Clients", [...missing].map((address) => [address, "1"]));
+}

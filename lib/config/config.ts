@@ -1,0 +1,210 @@
+import { closestString } from "@std/text/closest-string";
+import { canonicalAddress, type Range } from "../address/mod.ts";
+import type { ConfigDocument, Entry } from "./document.ts";
+import { type Alias, aliasId, DEFAULT_SCOPE, foldKey, isListed, meaningOf } from "./meaning.ts";
+import {
+  applyGiven,
+  DEFAULTS,
+  give,
+  type Given,
+  SETTING_NAMES,
+  SETTINGS,
+  type Settings,
+} from "./settings.ts";
+import { ranges } from "./value_types.ts";
+
+export { type Alias, aliasId, aliasKey, canonicalScope, DEFAULT_SCOPE } from "./meaning.ts";
+
+export interface Profile {
+  /** In lower case. */
+  name: string;
+  match: Range[];
+  settings: Settings;
+}
+
+/** All that decides how a request is answered. Plain data, as it crosses to the serving thread. */
+export interface Policy {
+  settings: Settings;
+  profiles: Profile[];
+  aliases: Alias[];
+}
+
+export interface Problem {
+  severity: "error" | "warning";
+  /** 0 if no line is at fault. */
+  line: number;
+  message: string;
+}
+
+export interface Config extends Policy {
+  registeredClients: string[];
+  newClients: string[];
+  /** The line of each alias, by `aliasId`. */
+  aliasLines: Map<string, number>;
+  /** 0 if the base dir does not come from the file. */
+  baseDirLine: number;
+  problems: Problem[];
+}
+
+interface ProfileDraft {
+  line: number;
+  match?: Range[];
+  given: Given;
+}
+
+const NAMES_BY_KEY = new Map(SETTING_NAMES.map((name) => [foldKey(SETTINGS[name].key), name]));
+const BRANCHES = ["Aliases", "Alias Once", "Registered Clients", "New Clients", "Profiles"];
+const KEYS = SETTING_NAMES.map((name) => SETTINGS[name].key);
+/** Finding the nearest key is slow, and a misspelled section may hold 100,000 entries. */
+const MAX_PROBLEMS = 200;
+
+/** What the document says, with `flags` laid over its `[TFTP]` section. */
+export function interpret(document: ConfigDocument, flags: Given = {}): Config {
+  const reader = new Reader();
+  for (const entry of document.entries) reader.read(entry);
+  return reader.finish(flags);
+}
+
+export function allowsUploads({ settings, profiles }: Policy): boolean {
+  return !settings.readonly || profiles.some((profile) => !profile.settings.readonly);
+}
+
+class Reader {
+  readonly #given: Given = {};
+  readonly #profiles = new Map<string, ProfileDraft>();
+  readonly #aliases = new Map<string, Alias>();
+  readonly #aliasLines = new Map<string, number>();
+  readonly #scopeLines = new Map<string, number>();
+  readonly #registered = new Set<string>();
+  readonly #new = new Set<string>();
+  readonly #problems: Problem[] = [];
+  readonly #counts = { error: 0, warning: 0 };
+  #baseDirLine = 0;
+
+  read(entry: Entry): void {
+    const { path, value, line } = entry;
+    const meaning = meaningOf(entry);
+    if (!meaning) return this.#checkStray(entry);
+    if (value === undefined) {
+      return this.#report(
+        "error",
+        line,
+        `Cannot read "${path.at(-1)}": write KEY = VALUE, and close any { or [`,
+      );
+    }
+    if (meaning.kind === "alias") this.#readAlias(meaning.alias, line);
+    else if (meaning.kind === "setting") this.#readSetting(meaning, value, line);
+    else {
+      const address = canonicalAddress(meaning.address);
+      if (!address) {
+        return this.#report("warning", line, `"${meaning.address}" is not an IP address`);
+      }
+      const list = meaning.registered ? this.#registered : this.#new;
+      if (isListed(value)) list.add(address);
+      else list.delete(address);
+    }
+  }
+
+  /** Other programs' entries are theirs, but these two slips would lose settings in silence. */
+  #checkStray({ path: [first, ...rest], line }: Entry): void {
+    if (/^\[\s*tftp/i.test(rest.at(-1) ?? first)) {
+      this.#report("error", line, "This section's name lacks its closing ]");
+    } else if (rest.length === 0 && NAMES_BY_KEY.has(foldKey(first))) {
+      this.#report("warning", line, `${first} is ignored here. Put it under [TFTP]`);
+    }
+  }
+
+  #readAlias(alias: Alias, line: number): void {
+    const { scope, name, target } = alias;
+    if (name === "") {
+      // UniConf writes an empty value for a branch that has lost its last entry.
+      if (target === "") return;
+      return this.#report(
+        "warning",
+        line,
+        `Alias "${scope}" names no client. Write default/${scope}`,
+      );
+    }
+    if (!this.#scopeLines.has(scope)) this.#scopeLines.set(scope, line);
+    const id = aliasId(alias);
+    this.#aliasLines.set(id, line);
+    if (target === "") this.#aliases.delete(id);
+    else this.#aliases.set(id, alias);
+  }
+
+  #readSetting(
+    { key, profile }: { key: string; profile?: string },
+    value: string,
+    line: number,
+  ): void {
+    const draft = profile === undefined ? undefined : this.#profile(profile, line);
+    if (draft && foldKey(key) === "match") {
+      draft.match = ranges.parse(value);
+      if (draft.match) return;
+      draft.match = [];
+      return this.#report("error", line, `Match must be ${ranges.expected}, not "${value}"`);
+    }
+    const name = NAMES_BY_KEY.get(foldKey(key));
+    if (!name) return this.#reportUnknown(key, value, line, draft ? ["Match"] : BRANCHES);
+    if (name === "baseDir") this.#baseDirLine = line;
+    const setting = SETTINGS[name];
+    const complaint = draft && setting.scope !== "transfer"
+      ? "applies to the whole server. Move it to [TFTP]"
+      : give(draft?.given ?? this.#given, name, value);
+    if (complaint) this.#report("error", line, `${setting.key} ${complaint}`);
+  }
+
+  #reportUnknown(key: string, value: string, line: number, others: string[]): void {
+    const [first] = key.split("/");
+    const isEmptyBranch = value === "" && others.some((other) => foldKey(other) === foldKey(first));
+    if (isEmptyBranch || this.#counts.warning >= MAX_PROBLEMS) return;
+    const nearest = closestString(first.slice(0, 64), [...KEYS, ...others]);
+    this.#report("warning", line, `Unknown key "${key}". Did you mean "${nearest}"?`);
+  }
+
+  #profile(spelling: string, line: number): ProfileDraft {
+    const name = spelling.toLowerCase();
+    let draft = this.#profiles.get(name);
+    if (!draft) {
+      this.#profiles.set(name, draft = { line, given: {} });
+      if (name === DEFAULT_SCOPE || canonicalAddress(name)) {
+        this.#report(
+          "error",
+          line,
+          `A profile cannot be named "${spelling}", which is an alias scope already`,
+        );
+      }
+    }
+    return draft;
+  }
+
+  #report(severity: Problem["severity"], line: number, message: string): void {
+    if (this.#counts[severity]++ < MAX_PROBLEMS) this.#problems.push({ severity, line, message });
+  }
+
+  finish(flags: Given): Config {
+    const settings = applyGiven(DEFAULTS, { ...this.#given, ...flags });
+    const profiles = [...this.#profiles].map(([name, { line, match, given }]): Profile => {
+      if (!match) this.#report("error", line, `Profile "${name}" needs a Match line`);
+      return { name, match: match ?? [], settings: applyGiven(settings, given) };
+    });
+    for (const [scope, line] of this.#scopeLines) {
+      if (scope === DEFAULT_SCOPE || this.#profiles.has(scope) || canonicalAddress(scope)) continue;
+      this.#report(
+        "warning",
+        line,
+        `Alias scope "${scope}" is not default, an IP address or a profile, so it never matches`,
+      );
+    }
+    return {
+      settings,
+      profiles,
+      aliases: [...this.#aliases.values()],
+      baseDirLine: flags.baseDir === undefined ? this.#baseDirLine : 0,
+      aliasLines: this.#aliasLines,
+      registeredClients: [...this.#registered],
+      newClients: [...this.#new],
+      problems: this.#problems.sort((a, b) => a.line - b.line),
+    };
+  }
+}

@@ -1,0 +1,72 @@
+import fs from "node:fs";
+import { describeError, errorCode, UserError } from "../system/mod.ts";
+import { type Config, interpret, type Problem } from "./config.ts";
+import { ConfigDocument } from "./document.ts";
+import type { Given } from "./settings.ts";
+
+export const DEFAULT_CONFIG_PATH = "/etc/wvtftpd.conf";
+const MAX_CONFIG_SIZE = 16_000_000;
+
+/** Where the settings come from. */
+export interface ConfigSource {
+  path: string;
+  /** A file that the user named has to exist. */
+  required: boolean;
+  flags: Given;
+}
+
+/** Reads an open config file from its start, whatever was read before. */
+export function readOpenConfig(fd: number, path: string): Uint8Array {
+  const stats = fs.fstatSync(fd);
+  if (!stats.isFile() && !stats.isCharacterDevice()) {
+    throw new UserError(`Cannot read the config file ${path}: it is not a regular file.`);
+  }
+  if (stats.size > MAX_CONFIG_SIZE) {
+    throw new UserError(
+      `The config file ${path} is above the limit of 16 MB. Is it the right file?`,
+    );
+  }
+  const bytes = new Uint8Array(stats.size);
+  let length = 0;
+  for (let count = 1; count > 0 && length < bytes.length; length += count) {
+    count = fs.readSync(fd, bytes, length, bytes.length - length, length);
+  }
+  return bytes.subarray(0, length);
+}
+
+/** An optional file that is absent reads as empty. */
+export function readConfigBytes({ path, required }: ConfigSource): Uint8Array {
+  let fd: number | undefined;
+  try {
+    fd = fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK);
+    return readOpenConfig(fd, path);
+  } catch (error) {
+    if (error instanceof UserError) throw error;
+    if (errorCode(error) === "ENOENT" && !required) return new Uint8Array();
+    throw new UserError(
+      `Cannot read the config file ${path}: ${
+        describeError(error)
+      }. Check the path given to --config.`,
+    );
+  } finally {
+    if (fd !== undefined) fs.closeSync(fd);
+  }
+}
+
+export function formatProblem(path: string, { line, message }: Omit<Problem, "severity">): string {
+  return `${path}${line > 0 ? `:${line}` : ""}: ${message}`;
+}
+
+/** Reads the config with all its problems. */
+export function readConfig(source: ConfigSource): Config {
+  return interpret(new ConfigDocument(readConfigBytes(source)), source.flags);
+}
+
+/** Reads the config, and throws at its first error. */
+export function loadConfig(source: ConfigSource): Config {
+  const config = readConfig(source);
+  const [first, ...more] = config.problems.filter(({ severity }) => severity === "error");
+  if (!first) return config;
+  const others = more.length > 0 ? ` (and ${more.length} more; wvtftpd check lists them)` : "";
+  throw new UserError(formatProblem(source.path, first) + others);
+}

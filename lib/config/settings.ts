@@ -1,0 +1,136 @@
+import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../codec/mod.ts";
+import * as types from "./value_types.ts";
+
+/** When a setting takes effect. Only `transfer` settings may stand in a profile. */
+export type Scope = "start" | "server" | "transfer";
+
+export interface Setting<T> {
+  key: string;
+  type: types.ValueType<T>;
+  /** As it would be written in the file. Empty if the setting is simply not set. */
+  initial: string;
+  scope: Scope;
+  help: string;
+}
+
+function scoped(scope: Scope) {
+  return <T>(key: string, type: types.ValueType<T>, initial: string, help: string): Setting<T> => (
+    { key, type, initial, scope, help }
+  );
+}
+
+const atStart = scoped("start");
+const perServer = scoped("server");
+const perTransfer = scoped("transfer");
+const { boolean, integer, text } = types;
+const HOUR = 3600;
+
+/** The one place that declares a setting. The parser, the flags and `--help` come from it. */
+// deno-fmt-ignore
+export const SETTINGS = {
+  baseDir: atStart("Base Dir", text("DIR"), "/tftpboot/",
+    "The folder to serve"),
+  port: atStart("Port", integer(0, 65535), "69",
+    "The UDP port; 0 picks a free one"),
+  listen: atStart("Listen", types.addresses, "",
+    "Addresses to serve on (default: all, IPv4 and IPv6)"),
+  transport: atStart("Transport", types.oneOf("portable", "linux"), "portable",
+    "The runtime's socket, or batched system calls"),
+  user: atStart("User", text("USER"), "",
+    "Become this user once the port is bound"),
+  pidFile: atStart("Pid File", text("FILE"), "",
+    "Write the process id here"),
+  status: atStart("Status", types.endpoint, "off",
+    "Serve /metrics, /status.json and /healthz here"),
+  logFormat: perServer("Log Format", types.oneOf("text", "json"), "text",
+    "How log lines are written"),
+  maxTransfers: perServer("Max Transfers", integer(1, 1_000_000), "4096",
+    "Transfers at one time"),
+  prefetch: perTransfer("Prefetch", integer(1, 1024), "3",
+    "Blocks in flight; given alone it is fixed, and 1 is lock-step"),
+  maxPrefetch: perTransfer("Max Prefetch", integer(1, 1024), "16",
+    "How far the prefetch may grow"),
+  minTimeout: perTransfer("Min Timeout", integer(1, HOUR * 1000, "MS"), "100",
+    "The shortest wait before a resend"),
+  maxTimeout: perTransfer("Max Timeout", integer(1, HOUR * 1000, "MS"), "5000",
+    "The longest wait before a resend"),
+  maxTimeoutCount: perTransfer("Max Timeout Count", integer(1, 1_000_000), "80",
+    "Give up after this many timeouts in a row"),
+  totalTimeoutSeconds: perTransfer("Total Timeout Seconds", integer(0, 24 * HOUR), "0",
+    "Give up after this long without a packet; 0 is never"),
+  fixedTimeoutSeconds: perTransfer("Fixed Timeout Seconds", integer(0, HOUR), "0",
+    "Always resend after this long; 0 is adaptive"),
+  singlePort: perTransfer("Single Port", boolean, "1",
+    "Answer from the port that was asked, not a fresh one"),
+  maxBlockSize: perTransfer("Max Block Size", integer(MIN_BLOCK_SIZE, MAX_BLOCK_SIZE), "",
+    "The largest blksize (default: what fits the link)"),
+  maxWindowSize: perTransfer("Max Window Size", integer(1, 1024), "64",
+    "The largest windowsize"),
+  refuseOptions: perTransfer("Refuse Options", types.optionNames, "",
+    "TFTP options to decline"),
+  rollover: perTransfer("Rollover", integer(0, 1, "0|1"), "0",
+    "The block number after 65535"),
+  defaultFile: perTransfer("Default File", text("NAME"), "",
+    "Sent in place of a missing file"),
+  stripPrefix: perTransfer("Strip Prefix", text("PATH"), "",
+    "Removed from the start of requested names"),
+  ignoreCase: perTransfer("Ignore Case", boolean, "0",
+    "Try other letter cases when a name is missing"),
+  requireWorldReadable: perTransfer("Require World Readable", boolean, "1",
+    "Serve only files that everyone may read"),
+  allowRead: perTransfer("Allow Read", types.ranges, "",
+    "Who may download (default: everyone)"),
+  allowWrite: perTransfer("Allow Write", types.ranges, "",
+    "Who may upload (default: everyone)"),
+  readonly: perTransfer("Readonly", boolean, "1",
+    "Refuse uploads"),
+  overwriteExistingFile: perTransfer("Overwrite Existing File", boolean, "0",
+    "Let an upload replace a file"),
+  clientDirectory: perTransfer("Client Directory", boolean, "0",
+    "Put uploads in a folder named for the client's address"),
+  createClientDirectory: perTransfer("Create Client Directory", boolean, "0",
+    "Create that folder when it is missing"),
+  uploadMode: perTransfer("Upload Mode", types.fileMode, "0644",
+    "The mode of uploaded files"),
+  maxUploadSize: perTransfer("Max Upload Size", types.byteSize, "4G",
+    "The largest upload"),
+};
+
+export type SettingName = keyof typeof SETTINGS;
+type ValueOf<S> = S extends Setting<infer T> ? T : never;
+
+/** What the admin allows. What a client agreed to is `Negotiated`. */
+export type Settings =
+  & { [Name in Exclude<SettingName, "maxBlockSize">]: ValueOf<typeof SETTINGS[Name]> }
+  & { maxBlockSize?: number };
+
+/** The settings that one source names: the flags, `[TFTP]` or a profile. */
+export type Given = Partial<Settings>;
+
+export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
+
+export const DEFAULTS = Object.fromEntries(
+  SETTING_NAMES.map((name) => [name, SETTINGS[name].type.parse(SETTINGS[name].initial)]),
+) as Settings;
+
+export function flagOf(name: SettingName): string {
+  return SETTINGS[name].key.toLowerCase().replaceAll(" ", "-");
+}
+
+/** Stores the value in `given`, or says what would be valid. An empty value means the default. */
+export function give(given: Given, name: SettingName, text: string): string | undefined {
+  if (text === "") return void delete given[name];
+  const { type } = SETTINGS[name];
+  const value = type.parse(text);
+  if (value === undefined) return `must be ${type.expected}, not "${text}"`;
+  Object.assign(given, { [name]: value });
+}
+
+/** Lays `given` over `base`. */
+export function applyGiven(base: Settings, given: Given): Settings {
+  const settings = { ...base, ...given };
+  // As in WvTFTPd, a Prefetch that stands alone is exact.
+  settings.maxPrefetch = given.maxPrefetch ?? given.prefetch ?? base.maxPrefetch;
+  settings.prefetch = Math.min(settings.prefetch, settings.maxPrefetch);
+  return settings;
+}

@@ -1,0 +1,121 @@
+import fs, { type Stats } from "node:fs";
+import { Refusal } from "../codec/mod.ts";
+import { type BaseDir, native } from "./base_dir.ts";
+import type { ChunkCache } from "./chunk_cache.ts";
+import { OpenFile } from "./open_file.ts";
+import { isMissing, notFound, notRegular, refusalOf } from "./refusals.ts";
+import { isTemporary } from "./upload_file.ts";
+
+type Waiter = (result: OpenFile | Refusal) => void;
+
+const { O_RDONLY, O_NONBLOCK, O_NOFOLLOW, O_NOCTTY } = fs.constants;
+/** An unused file stays open this long for the next client, and no longer, so a disk can unmount. */
+const IDLE_TIME = 1000;
+const MAX_IDLE_FILES = 64;
+
+/** Opens files for reading. Clients of one version share its descriptor and its chunks. */
+export class FilePool {
+  readonly #base: BaseDir;
+  readonly #cache: ChunkCache;
+  /** By real path. */
+  readonly #shared = new Map<string, OpenFile>();
+  readonly #idle = new Set<OpenFile>();
+  /** For each path being looked up, those who asked after that look-up began. */
+  readonly #queued = new Map<string, Waiter[]>();
+  #idleTimer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(base: BaseDir, cache: ChunkCache) {
+    this.#base = base;
+    this.#cache = cache;
+  }
+
+  /** Requests share a look-up only if it starts after they came, so none gets a stale answer. */
+  open(path: string): Promise<OpenFile | Refusal> {
+    return new Promise((waiter) => {
+      const queued = this.#queued.get(path);
+      if (queued) queued.push(waiter);
+      else this.#answer(path, [waiter]);
+    });
+  }
+
+  closeIdle(): void {
+    clearTimeout(this.#idleTimer);
+    this.#idleTimer = undefined;
+    for (const file of this.#idle) this.#close(file);
+  }
+
+  async #answer(path: string, waiters: Waiter[]): Promise<void> {
+    while (waiters.length > 0) {
+      const next: Waiter[] = [];
+      this.#queued.set(path, next);
+      const result = await this.#lookUp(path, waiters.length)
+        .catch((error: unknown) => this.#explain(error, path));
+      for (const waiter of waiters) waiter(result);
+      waiters = next;
+    }
+    this.#queued.delete(path);
+  }
+
+  async #lookUp(path: string, users: number): Promise<OpenFile> {
+    const statting = fs.promises.stat(native(path));
+    statting.catch(() => {});
+    const real = await this.#base.realPath(path);
+    if (isTemporary(real)) throw notFound(path);
+    const stats = await statting;
+    // Before opening, because merely opening a device can set it off.
+    if (!stats.isFile()) throw notRegular(path);
+    const known = this.#shared.get(real);
+    const file = known?.isVersion(stats) ? known : await this.#openAnew(real);
+    this.#idle.delete(file);
+    file.users += users;
+    return file;
+  }
+
+  async #openAnew(path: string): Promise<OpenFile> {
+    const handle = await fs.promises.open(
+      native(path),
+      O_RDONLY | O_NONBLOCK | O_NOFOLLOW | O_NOCTTY,
+    );
+    try {
+      const stats = await handle.stat();
+      if (!stats.isFile()) throw notRegular(path);
+      await this.#base.confirm(handle, path);
+      const onIdle = (idle: OpenFile): void => this.#onIdle(idle);
+      const file = new OpenFile({ path, handle, stats, cache: this.#cache, onIdle });
+      if (hasSettled(stats)) this.#shared.set(path, file);
+      else this.#shared.delete(path);
+      return file;
+    } catch (error) {
+      await handle.close().catch(() => {});
+      throw error;
+    }
+  }
+
+  async #explain(error: unknown, path: string): Promise<Refusal> {
+    const cause = isMissing(error)
+      ? await this.#base.intendedPath(path).then(() => error, (worse: unknown) => worse)
+      : error;
+    return refusalOf(cause, "read", path);
+  }
+
+  #onIdle(file: OpenFile): void {
+    if (this.#shared.get(file.path) !== file) return file.close();
+    this.#idle.add(file);
+    if (this.#idle.size > MAX_IDLE_FILES) this.#close(this.#idle.values().next().value!);
+    this.#idleTimer ??= setTimeout(() => this.closeIdle(), IDLE_TIME);
+  }
+
+  #close(file: OpenFile): void {
+    this.#idle.delete(file);
+    if (this.#shared.get(file.path) === file) this.#shared.delete(file.path);
+    file.close();
+  }
+}
+
+/**
+ * Whether a later write is sure to get another ctime. Until then a file is not shared with later
+ * requests. Deno and FAT give whole seconds.
+ */
+function hasSettled({ ctimeMs }: Stats): boolean {
+  return Date.now() - ctimeMs > (ctimeMs % 1000 === 0 ? 2000 : 50);
+}

@@ -1,0 +1,83 @@
+import { MAX_BLOCK_SIZE, type Mode, type Refusal } from "../codec/mod.ts";
+import { type FileChunk, type OpenFile, spanOf } from "./open_file.ts";
+
+/** For a block that lies in two chunks. One will do, as a result is used before the next read. */
+const joined = new Uint8Array(MAX_BLOCK_SIZE);
+const NOTHING = new Uint8Array();
+const CHUNKS_AHEAD = 2;
+/** Enough for any resend, short of a huge window, which then reads the disk again. */
+const CHUNKS_BEHIND = 2;
+
+/** One download's view of a file: blocks by their offset in the stream, never waiting for the disk. */
+export class FileReader {
+  /** Called after `read` has given undefined: without a refusal, it is worth trying again. */
+  onReady: (failure: Refusal | undefined) => void = () => {};
+  readonly #file: OpenFile;
+  readonly #mode: Mode;
+  readonly #count: number;
+  /** Where each chunk seen so far starts in the stream. Netascii makes their lengths differ. */
+  readonly #starts = [0];
+  #index = -1;
+  #chunk: FileChunk | undefined;
+  #waiting = false;
+
+  constructor(file: OpenFile, mode: Mode) {
+    this.#file = file;
+    this.#mode = mode;
+    this.#count = Math.ceil(file.size / spanOf(mode));
+  }
+
+  /** Loads the start of the file, so that an unreadable one is refused before the OACK. */
+  prepare(): Promise<Refusal | undefined> | undefined {
+    const first = this.#count > 0 ? this.#file.chunk(this.#mode, 0) : undefined;
+    return first?.bytes ? undefined : first?.loaded;
+  }
+
+  read(offset: number, length: number): Uint8Array | undefined {
+    const starts = this.#starts;
+    let index = Math.max(0, this.#index);
+    while (offset < starts[index]) index--;
+    while (index + 1 < starts.length && offset >= starts[index + 1]) index++;
+    if (index >= this.#count) return NOTHING;
+    const bytes = this.#enter(index);
+    if (!bytes) return undefined;
+    const at = offset - starts[index];
+    if (at + length <= bytes.length || index + 1 === this.#count) {
+      return bytes.subarray(at, at + length);
+    }
+    if (at >= bytes.length) return this.read(offset, length);
+    const following = this.#bytesOf(this.#file.chunk(this.#mode, index + 1));
+    if (!following) return undefined;
+    const head = bytes.subarray(at);
+    const tail = following.subarray(0, length - head.length);
+    joined.set(head);
+    joined.set(tail, head.length);
+    return joined.subarray(0, head.length + tail.length);
+  }
+
+  #enter(index: number): Uint8Array | undefined {
+    if (index !== this.#index || !this.#chunk?.bytes) {
+      this.#index = index;
+      this.#chunk = this.#file.chunk(this.#mode, index);
+    }
+    const bytes = this.#bytesOf(this.#chunk);
+    if (bytes && index + 1 === this.#starts.length) {
+      this.#starts.push(this.#starts[index] + bytes.length);
+      this.#file.leaveBehind(this.#mode, index - CHUNKS_BEHIND - 1);
+      const last = Math.min(this.#count - 1, index + CHUNKS_AHEAD);
+      for (let ahead = index + 1; ahead <= last; ahead++) this.#file.chunk(this.#mode, ahead);
+    }
+    return bytes;
+  }
+
+  #bytesOf(chunk: FileChunk): Uint8Array | undefined {
+    if (!chunk.bytes && !this.#waiting) {
+      this.#waiting = true;
+      chunk.loaded.then((failure) => {
+        this.#waiting = false;
+        this.onReady(failure);
+      });
+    }
+    return chunk.bytes;
+  }
+}

@@ -1,0 +1,6 @@
+/** The disk: confinement to the base dir, the shared read cache, and atomic uploads. */
+export * from "./base_dir.ts";
+export * from "./storage.ts";
+export * from "./file_reader.ts";
+export * from "./upload_file.ts";
+export type { OpenFile } from "./open_file.ts";

@@ -1,0 +1,3 @@
+/** Small things that every outer folder needs from the operating system. */
+export * from "./errors.ts";
+export * from "./version.ts";
