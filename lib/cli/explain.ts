@@ -1,0 +1,61 @@
+import { canonicalAddress } from "../address/mod.ts";
+import { Refusal } from "../codec/mod.ts";
+import { loadConfig } from "../config/mod.ts";
+import { printable } from "../observe/mod.ts";
+import { AliasTable, identifyClient, Resolver } from "../resolver/mod.ts";
+import { UsageError } from "../system/mod.ts";
+import { expectOperands, type Invocation } from "./command_line.ts";
+import { offlineStorage } from "./offline_storage.ts";
+import { print, printJson } from "./output.ts";
+
+const DEFAULT_CLIENT = "127.0.0.1";
+
+type Verdict =
+  | { outcome: "ok"; file: string; size?: number; once?: boolean }
+  | { outcome: "refused"; code: number; cause: string; cure?: string };
+
+/** Runs the server's resolver, which changes nothing. Fails if the request would be refused. */
+export async function explain(invocation: Invocation): Promise<number> {
+  const [name] = expectOperands(invocation, invocation.operands, "NAME");
+  const address = canonicalAddress(invocation.client ?? DEFAULT_CLIENT);
+  if (!address) throw new UsageError(`--client must be an IP address, not "${invocation.client}"`);
+  const config = loadConfig(invocation.source);
+  const resolver = new Resolver(offlineStorage(config.settings), new AliasTable(config.aliases));
+  const client = identifyClient(config, address);
+  const direction = invocation.has("write") ? "write" : "read";
+  const steps = [`${address} asks to ${direction} "${name}"`];
+  if (client.profile) steps.push(`The profile "${client.profile}" applies`);
+  const trace = (step: string): void => void steps.push(step);
+
+  const result = direction === "read"
+    ? await resolver.forRead(client, name, trace)
+    : await resolver.forWrite(client, name, trace);
+  const verdict: Verdict = result instanceof Refusal
+    ? { outcome: "refused", code: result.code, cause: result.cause, cure: result.cure }
+    : "file" in result
+    ? {
+      outcome: "ok",
+      file: result.file.path,
+      size: result.file.size,
+      once: result.hold !== undefined,
+    }
+    : { outcome: "ok", file: result.path };
+
+  if (invocation.has("json")) printJson({ client: address, direction, name, steps, ...verdict });
+  else {for (
+      const line of [...steps.map((step, at) => `${at + 1}. ${step}`), ...conclusion(verdict)]
+    ) print(printable(line));}
+  return verdict.outcome === "ok" ? 0 : 1;
+}
+
+function conclusion(verdict: Verdict): string[] {
+  if (verdict.outcome === "refused") {
+    return [
+      `Refused with error ${verdict.code}: ${verdict.cause}`,
+      ...(verdict.cure ? [`Cure: ${verdict.cure}`] : []),
+    ];
+  }
+  if (verdict.size === undefined) return [`Stores it as ${verdict.file}`];
+  const once = verdict.once ? ["A finished download would use the one-time alias up"] : [];
+  return [`Serves ${verdict.file} (${verdict.size} bytes)`, ...once];
+}

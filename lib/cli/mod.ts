@@ -1,0 +1,33 @@
+/** The command line, with one file for each command. */
+import { printable } from "../observe/escape.ts";
+import { UserError, VERSION } from "../system/mod.ts";
+import { type CommandName, type Invocation, parseCommandLine } from "./command_line.ts";
+import { helpFor } from "./help.ts";
+import { print, printError } from "./output.ts";
+
+type Command = (invocation: Invocation) => number | Promise<number>;
+
+/** Loaded on demand, so that the daemon does not carry the tools. */
+const COMMANDS: Record<CommandName, () => Promise<Command>> = {
+  serve: async () => (await import("./serve.ts")).serve,
+  check: async () => (await import("./check.ts")).check,
+  explain: async () => (await import("./explain.ts")).explain,
+  alias: async () => (await import("./alias.ts")).alias,
+  clients: async () => (await import("./clients.ts")).clients,
+  status: async () => (await import("./status.ts")).status,
+};
+
+/** Returns the exit status. */
+export async function run(args: string[]): Promise<number> {
+  try {
+    const invocation = parseCommandLine(args);
+    if (invocation.has("help")) print(helpFor(invocation.command));
+    else if (invocation.has("version")) print(`wvtftpd ${VERSION}`);
+    else return await (await COMMANDS[invocation.command]())(invocation);
+    return 0;
+  } catch (error) {
+    if (!(error instanceof UserError)) throw error;
+    printError(printable(error.message));
+    return error.exitCode;
+  }
+}

@@ -1,0 +1,78 @@
+import { format } from "@std/fmt/bytes";
+import { describeReason, formatRate, type Status, type TransferFacts } from "../observe/mod.ts";
+import { table } from "./output.ts";
+
+const BAR_WIDTH = 10;
+/** What all columns but the name take up, at most. */
+const OTHER_COLUMNS = 58;
+const RECENT_ROWS_KEPT = 3;
+
+function size(bytes: number): string {
+  return format(bytes, { maximumFractionDigits: 1 });
+}
+
+function progress({ bytes, size: total }: TransferFacts): string {
+  if (!total) return size(bytes);
+  const done = Math.min(1, bytes / total);
+  const bar = "#".repeat(Math.floor(done * BAR_WIDTH)).padEnd(BAR_WIDTH, ".");
+  return `[${bar}] ${String(Math.floor(done * 100)).padStart(3)}%`;
+}
+
+function duration(seconds: number): string {
+  const units: [string, number][] = [["d", 86400], ["h", 3600], ["min", 60]];
+  const [unit, length] = units.find(([, length]) => seconds >= 2 * length) ?? ["s", 1];
+  return `${Math.floor(seconds / length)} ${unit}`;
+}
+
+/** The status as lines that fit the screen. In a pipe, both limits are Infinity. */
+export function renderStatus(
+  status: Status,
+  { columns, rows }: { columns: number; rows: number },
+): string[] {
+  const { totals: { read, write }, transfers, recent } = status;
+  const clientWidth = Math.max(6, ...transfers.map(({ client }) => client.length));
+  const nameWidth = Math.max(12, columns - OTHER_COLUMNS - clientWidth);
+  const nameOf = ({ direction, name }: TransferFacts, width: number): string =>
+    `${direction === "read" ? "get" : "put"} ${
+      name.length > width - 4 ? `…${name.slice(5 - width)}` : name
+    }`;
+  const lines = [
+    ...table([[
+      `wvtftpd ${status.version}, port ${status.port}, ${status.baseDir}, up ${
+        duration(status.uptimeSeconds)
+      }`,
+    ]]),
+    `${read.transfers.ok} downloads (${size(read.bytes)}), ${write.transfers.ok} uploads (${
+      size(write.bytes)
+    })`,
+    "",
+    `Running: ${status.activeTransfers}`,
+  ];
+  const shown = transfers.slice(0, Math.max(1, rows - lines.length - 4 - RECENT_ROWS_KEPT));
+  if (shown.length > 0) {
+    lines.push(...table([
+      ["CLIENT", "NAME", "PROGRESS", "RATE", "RTT ms", "DEPTH", "RESENDS"],
+      ...shown.map((transfer) => [
+        transfer.client,
+        nameOf(transfer, nameWidth),
+        progress(transfer),
+        formatRate(transfer.bytesPerSecond),
+        (transfer.rttMs ?? 0).toFixed(1),
+        String(transfer.depth ?? "-"),
+        String(transfer.resends),
+      ]),
+    ]));
+  }
+  lines.push("", recent.length > 0 ? "Recent (UTC):" : "Recent: none");
+  lines.push(...table(recent.map((record) => [
+    record.time.slice(11, 19),
+    record.client,
+    nameOf(record, Math.max(nameWidth, Math.floor(columns / 4))),
+    record.outcome,
+    describeReason(record) ||
+    `${size(record.bytes)}, ${formatRate(record.bytesPerSecond)}, ${record.resends} resends`,
+  ])));
+  return lines.slice(0, rows).map((line) =>
+    line.length > columns ? `${line.slice(0, columns - 1)}…` : line
+  );
+}

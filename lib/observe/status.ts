@@ -1,0 +1,32 @@
+import type { TransferFacts, TransferRecord } from "./transfer_record.ts";
+
+export interface DirectionTotals {
+  /** By outcome. */
+  transfers: Record<TransferRecord["outcome"], number>;
+  bytes: number;
+  resends: number;
+}
+
+export interface Totals {
+  read: DirectionTotals;
+  write: DirectionTotals;
+  malformedPackets: number;
+  suppressedLogLines: number;
+}
+
+/** The body of `/status.json`. Its field names must not change. */
+export interface Status {
+  version: string;
+  uptimeSeconds: number;
+  port: number;
+  baseDir: string;
+  activeTransfers: number;
+  /** At most the first `MAX_LISTED` of them. */
+  transfers: TransferFacts[];
+  /** Newest first. */
+  recent: (TransferRecord & { time: string })[];
+  totals: Totals;
+  cacheBytes: number;
+}
+
+export const MAX_LISTED = 1000;

@@ -1,0 +1,93 @@
+import {
+  negotiate,
+  type Negotiated,
+  type OptionLimits,
+  Refusal,
+  type Request,
+} from "../codec/mod.ts";
+import type { Alias } from "../config/mod.ts";
+import type { Client, Resolver, Trace } from "../resolver/mod.ts";
+import { Download, type Link, type Transfer, Upload } from "../scheduler/mod.ts";
+import {
+  type BaseDir,
+  FileReader,
+  type OpenFile,
+  tooLarge,
+  UploadFile,
+  type UploadPlace,
+} from "../storage/mod.ts";
+import { timeoutsOf } from "./transfer_options.ts";
+
+/** A request whose file is open: what is left is to move the blocks. */
+export interface Job {
+  path: string;
+  size: number | undefined;
+  negotiated: Negotiated;
+  /** The one-time alias that finishing would use up. */
+  once?: Alias;
+  disk: { onReady(failure: Refusal | undefined): void };
+  begin(link: Link, now: number): Transfer;
+  /** Lets go of the file. */
+  close(): void | Promise<void>;
+}
+
+export interface JobRequest {
+  request: Request;
+  client: Client;
+  limits: OptionLimits;
+  resolver: Resolver<OpenFile, UploadPlace>;
+  base: BaseDir;
+  trace?: Trace;
+}
+
+export async function openDownload(
+  { request, client, limits, resolver, trace }: JobRequest,
+): Promise<Job | Refusal> {
+  const found = await resolver.forRead(client, request.name, trace);
+  if (found instanceof Refusal) return found;
+  const { file, hold } = found;
+  const close = (): void => {
+    file.release();
+    hold?.release();
+  };
+  const source = new FileReader(file, request.mode);
+  const unreadable = await source.prepare();
+  if (unreadable) {
+    close();
+    return unreadable;
+  }
+  const { settings } = client;
+  const negotiated = negotiate(request, limits, file.size);
+  const prefetch = { start: settings.prefetch, max: settings.maxPrefetch };
+  return {
+    path: file.path,
+    size: request.mode === "octet" ? file.size : undefined,
+    negotiated,
+    once: hold?.alias,
+    disk: source,
+    begin: (link, now) =>
+      new Download({ link, negotiated, timeouts: timeoutsOf(settings), source, prefetch }, now),
+    close,
+  };
+}
+
+export async function openUpload(
+  { request, client, limits, resolver, base, trace }: JobRequest,
+): Promise<Job | Refusal> {
+  const { settings } = client;
+  const place = await resolver.forWrite(client, request.name, trace);
+  if (place instanceof Refusal) return place;
+  const negotiated = negotiate(request, limits);
+  if ((negotiated.announcedSize ?? 0) > settings.maxUploadSize) return tooLarge(settings);
+  const sink = await UploadFile.create(base, place, { settings, mode: request.mode });
+  if (sink instanceof Refusal) return sink;
+  return {
+    path: sink.path,
+    size: negotiated.announcedSize,
+    negotiated,
+    disk: sink,
+    begin: (link, now) =>
+      new Upload({ link, negotiated, timeouts: timeoutsOf(settings), sink }, now),
+    close: () => sink.close(),
+  };
+}

@@ -1,0 +1,2 @@
+/** Joins the transport, the codec, the resolver, the storage and the scheduler. */
+export * from "./server.ts";

@@ -1,0 +1,251 @@
+import { delay } from "@std/async/delay";
+import { formatEndpoint } from "../address/mod.ts";
+import {
+  decodePacket,
+  encodePacket,
+  ErrorCode,
+  looksLikeRequest,
+  MalformedPacket,
+  type Packet,
+  Refusal,
+} from "../codec/mod.ts";
+import type { Alias, Policy } from "../config/mod.ts";
+import { MAX_LISTED, type Recorder, type Status } from "../observe/mod.ts";
+import { AliasTable, identifyClient, Resolver } from "../resolver/mod.ts";
+import { Scheduler } from "../scheduler/mod.ts";
+import type { OpenFile, Storage, UploadPlace } from "../storage/mod.ts";
+import { describeError, VERSION } from "../system/mod.ts";
+import {
+  type Interfaces,
+  openPrivatePort,
+  type Origin,
+  type PeerKey,
+  type Receiver,
+  type Transport,
+} from "../transport/mod.ts";
+import { openDownload, openUpload } from "./job.ts";
+import { type Arrival, type Host, Session } from "./session.ts";
+import { SessionTable } from "./session_table.ts";
+import { limitsOf } from "./transfer_options.ts";
+
+export interface ServerParts {
+  transport: Transport;
+  interfaces: Interfaces;
+  storage: Storage;
+  recorder: Recorder;
+  policy: Policy;
+  onClientSeen(address: string): void;
+  onAliasUsed(alias: Alias): void;
+}
+
+/** With this many requests waiting for the disk, more are ignored. Their clients will retry. */
+const MAX_OPENING = 4096;
+const DRAIN_POLL = 20;
+
+export class Server implements Receiver {
+  readonly #parts: ServerParts;
+  readonly #sessions = new SessionTable();
+  readonly #scheduler: Scheduler;
+  readonly #aliases: AliasTable;
+  readonly #resolver: Resolver<OpenFile, UploadPlace>;
+  readonly #host: Host;
+  readonly #unfinished = new Set<Promise<void>>();
+  readonly #startedAt = performance.now();
+  #policy: Policy;
+  #opening = 0;
+  #accepting = true;
+  /** The time of the batch being read; NaN between batches. */
+  #batchTime = NaN;
+  #kicked = false;
+  #timer: ReturnType<typeof setTimeout> | undefined;
+  #timerAt = Infinity;
+
+  constructor(parts: ServerParts) {
+    this.#parts = parts;
+    this.#policy = parts.policy;
+    this.#scheduler = new Scheduler(parts.transport.capacity);
+    this.#aliases = new AliasTable(parts.policy.aliases);
+    this.#resolver = new Resolver(parts.storage, this.#aliases);
+    this.#host = {
+      scheduler: this.#scheduler,
+      kick: () => this.#kick(),
+      onConfirmed: (session) => this.#sessions.confirm(session),
+      onClosed: (session) => this.#sessions.remove(session),
+      onEnded: (session, record, job) => {
+        this.#sessions.end(session);
+        if (record.outcome === "ok" && job?.once && this.#aliases.useUp(job.once)) {
+          parts.onAliasUsed(job.once);
+        }
+        parts.recorder.transfer(record, session.confirmed);
+      },
+      finishing: (work) => {
+        if (!work) return;
+        this.#unfinished.add(work);
+        work.finally(() => this.#unfinished.delete(work));
+      },
+    };
+  }
+
+  get usingDisk(): boolean {
+    return this.#opening > 0 || this.#parts.storage.busy;
+  }
+
+  /** `used` are one-time aliases that the policy's author had not yet heard were used up. */
+  setPolicy(policy: Policy, used: readonly Alias[]): void {
+    this.#policy = policy;
+    this.#aliases.replace(policy.aliases);
+    for (const alias of used) this.#aliases.useUp(alias);
+  }
+
+  onPacket(bytes: Uint8Array, key: PeerKey, origin: Origin): void {
+    const session = this.#sessions.get(key);
+    const packet = this.#decode(bytes, origin, session);
+    if (!packet) return;
+    if (Number.isNaN(this.#batchTime)) this.#batchTime = performance.now();
+    const now = this.#batchTime;
+    if (packet.type !== "read" && packet.type !== "write") return session?.receive(packet, now);
+    if (!this.#accepting || this.#opening >= MAX_OPENING || session?.absorbs(bytes, now)) return;
+    session?.drop({ result: "replaced", cause: "a new request came from the same port" });
+    this.#admit({ key, route: origin.route(), request: packet, bytes: bytes.slice() }, now);
+  }
+
+  onBatchEnd(): void {
+    const now = Number.isNaN(this.#batchTime) ? performance.now() : this.#batchTime;
+    this.#batchTime = NaN;
+    const wakeAt = this.#scheduler.run(now);
+    this.#parts.transport.flush();
+    if (wakeAt >= this.#timerAt) return;
+    clearTimeout(this.#timer);
+    this.#timerAt = wakeAt;
+    this.#timer = setTimeout(() => {
+      this.#timerAt = Infinity;
+      this.onBatchEnd();
+    }, Math.ceil(wakeAt - now));
+  }
+
+  status(): Status {
+    const { transport, storage, recorder } = this.#parts;
+    const now = performance.now();
+    const running = this.#sessions.all().filter((session) => !session.ended);
+    return {
+      version: VERSION,
+      uptimeSeconds: Math.round(now - this.#startedAt) / 1000,
+      port: transport.port,
+      baseDir: storage.base.path,
+      activeTransfers: running.length,
+      transfers: running.slice(0, MAX_LISTED).map((session) => session.facts(now)),
+      recent: recorder.recent,
+      totals: recorder.totals,
+      cacheBytes: storage.cache.used,
+    };
+  }
+
+  /** Takes no more requests, gives running transfers `grace` ms, and ends the rest. */
+  async stop(grace: number): Promise<void> {
+    this.#accepting = false;
+    const deadline = performance.now() + grace;
+    while (this.#sessions.running > 0 && performance.now() < deadline) await delay(DRAIN_POLL);
+    const text = "Server is shutting down";
+    for (const session of this.#sessions.all()) {
+      session.refuse(new Refusal(ErrorCode.other, "the server was stopped", undefined, text));
+    }
+    this.#parts.transport.flush();
+    await delay(DRAIN_POLL);
+    await Promise.all(this.#unfinished);
+    clearTimeout(this.#timer);
+    this.#parts.transport.close();
+    this.#parts.storage.close();
+  }
+
+  #decode(bytes: Uint8Array, origin: Origin, session: Session | undefined): Packet | undefined {
+    try {
+      return decodePacket(bytes);
+    } catch (error) {
+      if (!(error instanceof MalformedPacket)) throw error;
+      const { recorder } = this.#parts;
+      recorder.totals.malformedPackets++;
+      // An error packet would end the transfer that the sender's port may have running.
+      const answered = looksLikeRequest(bytes) && !session;
+      const level = answered ? "warn" : "debug";
+      if (!answered && !recorder.shows(level)) return;
+      const route = origin.route();
+      recorder.log(
+        level,
+        `${formatEndpoint(route.address, route.port)} sent a bad packet: ${error.message}`,
+      );
+      if (!answered || route.broadcast) return;
+      route.send(
+        encodePacket({ type: "error", code: ErrorCode.illegalOperation, message: error.message }),
+      );
+    }
+  }
+
+  #admit(arrival: Arrival, now: number): void {
+    this.#parts.onClientSeen(arrival.route.address);
+    const { maxTransfers } = this.#policy.settings;
+    const fits = this.#sessions.makeRoom(maxTransfers);
+    const session = new Session(this.#host, arrival, now);
+    this.#sessions.add(session);
+    if (!fits) {
+      const cause = `${maxTransfers} transfers are running already`;
+      const text = "Server busy: too many transfers, try again later";
+      return session.refuse(new Refusal(ErrorCode.other, cause, "Raise Max Transfers", text));
+    }
+    this.#opening++;
+    this.#open(session, arrival)
+      .catch((error: unknown) => session.refuse(new Refusal(ErrorCode.other, describeError(error))))
+      .finally(() => {
+        this.#opening--;
+        this.#kick();
+      });
+  }
+
+  async #open(session: Session, { key, route, request }: Arrival): Promise<void> {
+    const { transport, interfaces, storage, recorder } = this.#parts;
+    const client = identifyClient(this.#policy, route.address);
+    const isRead = request.type === "read";
+    const limits = limitsOf(
+      client.settings,
+      interfaces.blockSizeFor(route),
+      isRead ? Infinity : transport.capacity,
+    );
+    const trace = recorder.shows("debug")
+      ? (step: string): void =>
+        recorder.log(
+          "debug",
+          `${formatEndpoint(route.address, route.port)} "${request.name}": ${step}`,
+        )
+      : undefined;
+    const open = isRead ? openDownload : openUpload;
+    const job = await open({
+      request,
+      client,
+      limits,
+      resolver: this.#resolver,
+      base: storage.base,
+      trace,
+    });
+    if (job instanceof Refusal) return session.refuse(job);
+    if (client.settings.singlePort) return session.begin(job, undefined, performance.now());
+    const origin = { route: () => route };
+    const port = await openPrivatePort(route, (bytes) => {
+      if (this.#sessions.get(key) !== session) return;
+      this.onPacket(bytes, key, origin);
+      this.onBatchEnd();
+    }).catch(async (error: unknown) => {
+      await job.close();
+      throw error;
+    });
+    session.begin(job, port, performance.now());
+  }
+
+  /** Many transfers may hear from the disk at once. One run of the scheduler serves them all. */
+  #kick(): void {
+    if (this.#kicked) return;
+    this.#kicked = true;
+    queueMicrotask(() => {
+      this.#kicked = false;
+      this.onBatchEnd();
+    });
+  }
+}

@@ -1,0 +1,149 @@
+import { equals } from "@std/bytes/equals";
+import { encodePacket, type Packet, Refusal, type Request } from "../codec/mod.ts";
+import type { TransferFacts, TransferRecord } from "../observe/mod.ts";
+import type { Outcome, Scheduler, Seat, Watcher } from "../scheduler/mod.ts";
+import type { PeerKey, PrivatePort, Route } from "../transport/mod.ts";
+import type { Job } from "./job.ts";
+
+/** What a session needs from the server. */
+export interface Host {
+  scheduler: Scheduler;
+  /** Has the scheduler run soon. */
+  kick(): void;
+  onConfirmed(session: Session): void;
+  onEnded(session: Session, record: TransferRecord, job: Job | undefined): void;
+  onClosed(session: Session): void;
+  /** Shutdown waits for this. */
+  finishing(work: void | Promise<void>): void;
+}
+
+export interface Arrival {
+  key: PeerKey;
+  route: Route;
+  request: Request;
+  /** The request as it came, to know a repeat of it by. */
+  bytes: Uint8Array;
+}
+
+/** How long a transfer must have stood still for a repeated request to mean a fresh start. */
+const STALL = 1000;
+
+/** One request from its arrival, through opening its file and the transfer, to its record. */
+export class Session implements Watcher {
+  readonly key: PeerKey;
+  ended = false;
+  readonly #host: Host;
+  readonly #arrival: Arrival;
+  readonly #startedAt: number;
+  #job: Job | undefined;
+  #seat: Seat | undefined;
+  #privatePort: PrivatePort | undefined;
+  #repeatedAfter = NaN;
+
+  constructor(host: Host, arrival: Arrival, now: number) {
+    this.key = arrival.key;
+    this.#host = host;
+    this.#arrival = arrival;
+    this.#startedAt = now;
+  }
+
+  get confirmed(): boolean {
+    return this.#seat?.transfer.confirmed ?? false;
+  }
+
+  /** Whether a request from the same port is only an echo of the one being served. */
+  absorbs(bytes: Uint8Array, now: number): boolean {
+    if (this.ended || !equals(bytes, this.#arrival.bytes)) return false;
+    const transfer = this.#seat?.transfer;
+    // A transfer that awaits its turn is not stalled by the client.
+    if (!transfer || transfer.need > 0 || now - transfer.progressAt < STALL) return true;
+    // Cisco repeats its WRQ once and carries on. A client that has restarted keeps asking.
+    const firstRepeat = this.#repeatedAfter !== transfer.progressAt;
+    this.#repeatedAfter = transfer.progressAt;
+    return this.#arrival.request.type === "write" && transfer.confirmed && firstRepeat;
+  }
+
+  /** Takes over the job and the port, even if the session has ended while they were opened. */
+  begin(job: Job, privatePort: PrivatePort | undefined, now: number): void {
+    const { scheduler } = this.#host;
+    if (this.ended) {
+      privatePort?.close();
+      return this.#host.finishing(job.close());
+    }
+    this.#job = job;
+    this.#privatePort = privatePort;
+    const seat = scheduler.add(job.begin(privatePort?.route ?? this.#arrival.route, now), this);
+    this.#seat = seat;
+    job.disk.onReady = (failure) => {
+      if (this.ended) return;
+      if (failure) scheduler.fail(seat, failure);
+      else scheduler.onDiskReady(seat, performance.now());
+      this.#host.kick();
+    };
+  }
+
+  receive(packet: Packet, now: number): void {
+    if (this.#seat) this.#host.scheduler.receive(this.#seat, packet, now);
+  }
+
+  /** Ends the session with an error packet, where one is due. */
+  refuse(refusal: Refusal): void {
+    if (this.#seat) return this.#host.scheduler.fail(this.#seat, refusal);
+    if (this.ended) return;
+    const { code, clientText, cause, cure } = refusal;
+    // Whoever broadcasts is asking every server, and an error would drown out one that has the file.
+    const { route } = this.#arrival;
+    if (!route.broadcast) route.send(encodePacket({ type: "error", code, message: clientText }));
+    this.#record({ outcome: "refused", cause, cure });
+    this.onClosed();
+  }
+
+  /** Ends the session in silence. */
+  drop(outcome: Outcome): void {
+    if (this.#seat) return this.#host.scheduler.end(this.#seat, outcome);
+    if (this.ended) return;
+    this.onEnded(outcome);
+    this.onClosed();
+  }
+
+  facts(now: number): TransferFacts {
+    const { route, request } = this.#arrival;
+    const transfer = this.#seat?.transfer;
+    const seconds = (now - this.#startedAt) / 1000;
+    const bytes = transfer?.bytes ?? 0;
+    return {
+      client: route.address,
+      port: route.port,
+      direction: request.type,
+      name: request.name,
+      file: this.#job?.path,
+      size: this.#job?.size,
+      bytes,
+      seconds: Math.round(seconds * 1e6) / 1e6,
+      bytesPerSecond: seconds > 0 ? Math.round(bytes / seconds) : 0,
+      resends: transfer?.resends ?? 0,
+      blockSize: this.#job?.negotiated.blockSize,
+      rttMs: transfer && Math.round(transfer.timer.rtt * 1000) / 1000,
+      depth: transfer?.depth,
+    };
+  }
+
+  onConfirmed(): void {
+    this.#host.onConfirmed(this);
+  }
+
+  onEnded({ result, cause, cure }: Outcome): void {
+    this.#record({ outcome: result, cause, cure });
+    this.#host.finishing(this.#job?.close());
+  }
+
+  onClosed(): void {
+    this.#privatePort?.close();
+    this.#host.onClosed(this);
+  }
+
+  #record(ending: Pick<TransferRecord, "outcome" | "cause" | "cure">): void {
+    this.ended = true;
+    this.#host.onEnded(this, Object.assign(this.facts(performance.now()), ending), this.#job);
+  }
+}

@@ -1,0 +1,5 @@
+/** Sockets behind one small interface: the runtime's own, or Linux's batched system calls. */
+export * from "./transport.ts";
+export * from "./interfaces.ts";
+export * from "./private_port.ts";
+export * from "./open_transport.ts";

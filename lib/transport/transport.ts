@@ -1,0 +1,51 @@
+import type { Link } from "../scheduler/mod.ts";
+
+/** Tells one client's address and port from all others. Cheap to make, and not for display. */
+export type PeerKey = string | number;
+
+/** The way back to whoever sent a packet, from the address that they asked. */
+export interface Route extends Link {
+  /** Canonical. */
+  readonly address: string;
+  readonly port: number;
+  /** The address that was asked, with its `%zone` if link-local. Undefined if it is not known. */
+  readonly local: string | undefined;
+  readonly broadcast: boolean;
+}
+
+export interface Origin {
+  route(): Route;
+}
+
+export interface Receiver {
+  /** `bytes` and `origin` are valid only during the call. */
+  onPacket(bytes: Uint8Array, key: PeerKey, origin: Origin): void;
+  /** No more packets are at hand, so it is time to answer. */
+  onBatchEnd(): void;
+  /** Work is waiting on the event loop, so the transport must not block the thread. */
+  readonly usingDisk: boolean;
+}
+
+export interface Transport {
+  readonly port: number;
+  /** How many ACKs the receive buffer holds. */
+  readonly capacity: number;
+  /** Whether it binds the port again later, which below 1024 takes a capability. */
+  readonly bindsLater: boolean;
+  start(receiver: Receiver): void;
+  /** Sends whatever routes have held back. */
+  flush(): void;
+  close(): void;
+}
+
+export interface TransportOptions {
+  port: number;
+  /** Canonical addresses; `0.0.0.0` and `::` stand for a whole family. Empty for both. */
+  listen: readonly string[];
+  onWarning(message: string): void;
+}
+
+/** What the kernel charges a receive buffer for one ACK, rounded up. */
+export const BYTES_PER_ACK = 1024;
+export const ANY_IPV4 = "0.0.0.0";
+export const ANY_IPV6 = "::";

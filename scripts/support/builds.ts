@@ -1,0 +1,66 @@
+import { dirname } from "@std/path";
+import { attempt, CACHE, type Finished, ROOT, run } from "./shell.ts";
+
+/** Of the releases compared, the one whose two processes idle in the least memory. */
+const BUN = "bun@1.5.0";
+export const BUN_TARGETS = ["x64", "arm64", "x64-musl", "arm64-musl"];
+export const DEFAULT_OUTPUT = `${ROOT}/dist/wvtftpd`;
+/** `deno task start`, without the task runner between us and the server. */
+export const FROM_SOURCE: string[] = [
+  Deno.execPath(),
+  "run",
+  "--quiet",
+  "--no-prompt",
+  "-P",
+  "--config",
+  `${ROOT}/deno.json`,
+  `${ROOT}/main.ts`,
+];
+
+/** `-P` takes the permissions from `deno.json`, as `deno task start` does. */
+export function compileWithDeno(
+  output: string,
+  extra: string[] = [],
+  env?: Record<string, string>,
+): Promise<Finished> {
+  const flags = [
+    "-P",
+    "--no-prompt",
+    "--exclude-unused-npm",
+    "--include",
+    "lib/daemon/deno_worker.ts",
+  ];
+  return attempt([Deno.execPath(), "compile", ...flags, "--output", output, ...extra, "main.ts"], {
+    cwd: ROOT,
+    env,
+  });
+}
+
+export function lacksBaseBinary({ code, stderr }: Finished): boolean {
+  return code !== 0 && /denort|dl\.deno\.land/.test(stderr);
+}
+
+/** Deno bundles first, because Bun does not read the import map. */
+export async function compileWithBun(output: string, target?: string): Promise<void> {
+  await Deno.mkdir(CACHE, { recursive: true });
+  await Deno.mkdir(dirname(output), { recursive: true });
+  const folder = await Deno.makeTempDir({ dir: CACHE });
+  try {
+    await run([
+      Deno.execPath(),
+      "bundle",
+      "--quiet",
+      "--output",
+      `${folder}/wvtftpd.js`,
+      "lib/daemon/bun_main.ts",
+    ], { cwd: ROOT });
+    await run([
+      ...["npx", "-y", BUN, "build", "--compile", "wvtftpd.js", "--outfile", output],
+      // A daemon must not take settings from files that lie in the folder it starts in.
+      ...["--no-compile-autoload-dotenv", "--no-compile-autoload-bunfig"],
+      ...(target ? [`--target=bun-linux-${target}`] : []),
+    ], { cwd: folder });
+  } finally {
+    await Deno.remove(folder, { recursive: true });
+  }
+}
