@@ -17,6 +17,8 @@ export class Doubts {
   strict: boolean;
   /** Repeats in a row after which nothing at all was heard. */
   silentRepeats = 0;
+  /** Repeats since the last one that was answered. */
+  unansweredRepeats = 0;
   readonly #blocks = new Set<number>();
   #ignoredRepeats = 0;
   #repeated: number | undefined;
@@ -47,13 +49,14 @@ export class Doubts {
   onRepeatOfOldest(): void {
     this.#repeated = this.oldest;
     this.silentRepeats++;
+    this.unansweredRepeats++;
   }
 
   /** An ACK came for an old block. Returns whether it answers a repeat. */
   settle(block: number): boolean {
     if (!this.#blocks.delete(block) || block !== this.#repeated) return false;
     this.#answers++;
-    this.#ignoredRepeats = this.silentRepeats = 0;
+    this.#ignoredRepeats = this.silentRepeats = this.unansweredRepeats = 0;
     return true;
   }
 
@@ -69,6 +72,6 @@ export class Doubts {
 
   forget(): void {
     this.#blocks.clear();
-    this.#ignoredRepeats = this.silentRepeats = 0;
+    this.#ignoredRepeats = this.silentRepeats = this.unansweredRepeats = 0;
   }
 }

@@ -16,9 +16,10 @@ export interface DownloadOptions extends TransferOptions {
   prefetch: Prefetch;
 }
 
-/** Repeats met with total silence, after which the final block or the wrap goes ahead anyway. */
+/** Unanswered repeats of a doubt, after which the final block or the wrap goes ahead anyway. */
+const MOST_UNANSWERED_REPEATS = 48;
+/** Fewer do for the final block if nothing at all is heard, as each copy of it follows the doubts. */
 const SILENT_REPEATS_BEFORE_END = 12;
-const SILENT_REPEATS_BEFORE_WRAP = 48;
 /** Timeouts that resend the first missing block before the other unacknowledged ones are tried. */
 const PLAIN_TIMEOUTS = 4;
 
@@ -259,8 +260,9 @@ export class Download extends Transfer {
       if (!payload) return true;
       const atWrap = this.#next === this.#wrap;
       const held = atWrap || payload.length < this.negotiated.blockSize;
-      const limit = atWrap ? SILENT_REPEATS_BEFORE_WRAP : SILENT_REPEATS_BEFORE_END;
-      if (!held || doubts.silentRepeats >= limit) return this.#signOfLifeDue = false;
+      const enough = doubts.unansweredRepeats >= MOST_UNANSWERED_REPEATS ||
+        (!atWrap && doubts.silentRepeats >= SILENT_REPEATS_BEFORE_END);
+      if (!held || enough) return this.#signOfLifeDue = false;
       if (doubts.silentRepeats > 0 && !this.#send(this.#acked, now)) return true;
     }
     this.#signOfLifeDue = !this.#signOfLifeDue;

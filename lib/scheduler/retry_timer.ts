@@ -53,6 +53,10 @@ export class RetryTimer {
     if (this.deadline === Infinity) this.deadline = now + this.timeout;
   }
 
+  startLongest(now: number): void {
+    this.deadline = now + Math.max(this.timeout, this.#limits.max);
+  }
+
   stop(): void {
     this.deadline = Infinity;
   }

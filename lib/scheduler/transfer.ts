@@ -97,6 +97,8 @@ export abstract class Transfer {
     if (count >= this.#timeouts.maxCount || (!this.confirmed && count > MAX_UNCONFIRMED_RESENDS)) {
       return this.#giveUp(`the client stopped answering (${count} timeouts)`);
     }
+    // A client whose first ACK was lost may ignore repeats, and speak again only at its own timeout.
+    if (!this.confirmed && count === MAX_UNCONFIRMED_RESENDS) this.timer.startLongest(now);
     this.onTimeout(now);
   }
 

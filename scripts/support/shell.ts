@@ -75,3 +75,9 @@ export function fail(message: string): never {
   console.error(message);
   Deno.exit(1);
 }
+
+/** The command line that runs one of this project's scripts. */
+export function script(path: string, ...args: string[]): string[] {
+  const deno = [Deno.execPath(), "run", "--quiet", "-A", "--config", `${ROOT}/deno.json`];
+  return [...deno, `${ROOT}/${path}`, ...args];
+}

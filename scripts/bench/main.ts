@@ -1,0 +1,66 @@
+// deno task bench [--only ID,ID] [--runs N] [--servers NAME,NAME]. README.md here has the method.
+import { parseArgs } from "@std/cli/parse-args";
+import { canMakeNamespaces } from "../support/namespace.ts";
+import { fail, ROOT } from "../support/shell.ts";
+import { drawChart } from "./chart.ts";
+import { type Contender, prepareContenders } from "./contenders.ts";
+import { Course, type Sample } from "./measure.ts";
+import { report, type Row, speedOf } from "./report.ts";
+import { SWEEP, type Workload, WORKLOADS } from "./workloads.ts";
+
+const IDS = [...WORKLOADS.map(({ id }) => id), "chart"];
+const USAGE = `Usage: deno task bench [--only ${IDS.join(",")}] [--runs N] [--servers NAME,NAME]`;
+const flags = parseArgs(Deno.args, {
+  string: ["only", "runs", "servers"],
+  unknown: (arg) => fail(`Unknown argument ${arg}. ${USAGE}`),
+});
+const only = flags.only ? String(flags.only).split(",") : IDS;
+const runs = Number(flags.runs ?? 3);
+if (only.some((id) => !IDS.includes(id)) || !(runs >= 1)) fail(USAGE);
+if (Deno.uid() !== 0) fail("The benchmark makes network namespaces, so it must run as root.");
+
+const everyone = await prepareContenders().catch((error: Error) => fail(error.message));
+const names = everyone.map(({ name }) => name);
+const wanted = flags.servers ? String(flags.servers).split(",") : names;
+if (wanted.some((name) => !names.includes(name))) fail(`--servers takes ${names.join(",")}`);
+if (!await canMakeNamespaces()) fail("Cannot make a network namespace here.");
+const contenders = everyone.filter(({ name }) => wanted.includes(name));
+/** Our flags make no difference to the peers, so rows that differ only in those share their runs. */
+const peerSamples = new Map<string, Sample[]>();
+
+async function runRow(workload: Workload, entrants: Contender[], count: number): Promise<Row> {
+  console.error(`Running: ${workload.title}`);
+  const { size, link, load, oursOnly } = workload;
+  await using course = await Course.create(workload);
+  const samples = new Map<Contender, Sample[]>();
+  for (const contender of entrants) {
+    if ((oursOnly && !contender.transport) || (link?.upload && !contender.takesUploads)) continue;
+    const key = JSON.stringify([contender.name, size, link, load]);
+    samples.set(contender, peerSamples.get(key) ?? await course.measure(contender, count));
+    console.error(`  ${contender.name}: ${speedOf(samples.get(contender)!).toFixed(2)} MB/s`);
+    if (!contender.transport) peerSamples.set(key, samples.get(contender)!);
+  }
+  return { workload, samples };
+}
+
+const rows: Row[] = [];
+for (const workload of WORKLOADS) {
+  if (only.includes(workload.id)) rows.push(await runRow(workload, contenders, runs));
+}
+console.log(contenders.map(({ name, version }) => `${name} ${version}`).join(", "));
+if (rows.length > 0) console.log(`\n${report(rows, contenders)}`);
+
+if (only.includes("chart")) {
+  const lines = [everyone[0], ...everyone.filter(({ transport }) => !transport)];
+  const points: Row[] = [];
+  for (const workload of SWEEP) points.push(await runRow(workload, lines, 1));
+  Deno.writeTextFileSync(`${ROOT}/scripts/bench/chart.svg`, drawChart(points, lines));
+  console.log("\nDrew scripts/bench/chart.svg");
+}
+
+const failed = rows.some(({ samples }) =>
+  [...samples].some(([{ transport }, ours]) =>
+    transport && ours.some(({ failures }) => failures > 0)
+  )
+);
+if (failed) fail("A transfer with wvtftpd failed.");

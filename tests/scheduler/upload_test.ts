@@ -1,0 +1,107 @@
+import { assertEquals } from "@std/assert";
+import { decodePacket } from "../../lib/codec/mod.ts";
+import { Scheduler, Upload } from "../../lib/scheduler/mod.ts";
+import { noise } from "../../scripts/support/random.ts";
+import { seeds } from "../support/effort.ts";
+import { Network } from "../support/network.ts";
+import { ack, data, error, oack, wrq } from "../support/packets.ts";
+import { upload } from "../support/transcript.ts";
+import { agree, memorySink, TIMEOUTS, UNWATCHED } from "../support/transfers.ts";
+
+const short = (block) => data(block, new Uint8Array(3));
+
+Deno.test("an upload's ACK is resent on the adaptive timer, not for a duplicate block", () => {
+  const link = upload();
+  link.expect(ack(0));
+  link.wait(200);
+  link.send(data(1), data(1));
+  link.send(data(1));
+  link.expect(ack(1));
+  for (const wait of [400, 800, 1800]) link.expectAfter(wait, ack(1));
+  assertEquals(link.sink.blocks.length, 1);
+});
+
+Deno.test("the final ACK waits for the disk, and is repeated when the last block is", () => {
+  const link = upload();
+  link.expect(ack(0));
+  link.sink.busy = true;
+  link.send(short(1), short(1));
+  link.expectSilenceFor(30_000);
+  link.sink.busy = false;
+  link.diskIsReady();
+  link.expect(ack(1));
+  link.expectSilenceFor(5000);
+  link.send(short(1));
+  link.expect(ack(1));
+});
+
+Deno.test("a window is acknowledged once, and so is a gap in it", () => {
+  const link = upload({ options: { windowsize: 4 } });
+  link.expect(oack({}));
+  link.send(data(1), data(2), data(3));
+  link.expect();
+  link.send(data(4));
+  link.expect(ack(4));
+  for (const block of [5, 7, 8]) link.send(data(block));
+  link.expect(ack(5));
+});
+
+Deno.test("a block larger than agreed ends the upload", () => {
+  const link = upload();
+  link.send(data(1, new Uint8Array(513)));
+  link.expect(ack(0), error(4));
+  assertEquals(link.sink.blocks, []);
+});
+
+Deno.test("a WRQ that is never followed up draws five packets", () => {
+  const link = upload();
+  link.wait(600_000);
+  link.expect(...Array(5).fill(ack(0)));
+});
+
+/** A sender that goes on from each new ACK, and sends its window again after a second of none. */
+function simulateUpload({ file, windowsize, rollover = 0, ...weather }) {
+  const network = new Network(weather);
+  const scheduler = new Scheduler(208);
+  const sink = memorySink();
+  const final = Math.floor(file.length / 8) + 1;
+  const onWire = (block) => block < 65536 ? block : block - 65536 + rollover;
+  let acked = -1;
+  function sendWindow(retries) {
+    const from = acked;
+    for (let block = from + 1; block <= Math.min(final, from + windowsize); block++) {
+      const packet = data(onWire(block), file.subarray(block * 8 - 8, block * 8));
+      network.carry(packet, () => scheduler.receive(seat, packet, network.now));
+    }
+    network.after(1000, () => acked === from && from < final && retries && sendWindow(retries - 1));
+  }
+  function onAck({ block = 0 }) {
+    for (let candidate = acked + 1; candidate <= acked + windowsize; candidate++) {
+      if (onWire(candidate) !== block) continue;
+      acked = candidate;
+      return sendWindow(10);
+    }
+  }
+  const link = { send: (bytes) => network.carry(decodePacket(bytes), onAck) };
+  const negotiated = agree(wrq("file", { blksize: 8, windowsize, rollover }));
+  const seat = scheduler.add(
+    new Upload({ link, negotiated, timeouts: TIMEOUTS, sink }, 0),
+    UNWATCHED,
+  );
+  network.run(scheduler);
+  assertEquals([acked, sink.complete], [final, true], `seed ${weather.seed}`);
+  assertEquals(sink.bytes, file, `seed ${weather.seed}`);
+}
+
+Deno.test("uploads arrive whole through loss, duplication and reordering", () => {
+  for (const seed of seeds(2000)) {
+    const weather = { seed, loss: 0.03, duplication: 0.03, reordering: 0.1 };
+    simulateUpload({ file: noise(seed % 500, seed), windowsize: [1, 2, 16][seed % 3], ...weather });
+  }
+});
+
+Deno.test("uploads cross the wrap with either rollover", () => {
+  for (const [windowsize, rollover] of [[1, 0], [1, 1], [7, 0], [7, 1]]) {
+    simulateUpload({ file: noise(66_000 * 8), windowsize, rollover, loss: 0.002 });
+  }
+});

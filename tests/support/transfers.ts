@@ -1,0 +1,31 @@
+import { negotiate } from "../../lib/codec/mod.ts";
+
+export const TIMEOUTS = { min: 100, max: 5000, maxCount: 80, total: 0, fixed: 0 };
+export const ADAPTIVE = { start: 3, max: 16 };
+export const UNWATCHED = { onConfirmed() {}, onEnded() {}, onClosed() {} };
+
+export const agree = (request, size, limits = {}) =>
+  negotiate(
+    request,
+    { maxBlockSize: 65464, maxWindowSize: () => 64, refused: [], rollover: 0, ...limits },
+    size,
+  );
+
+export const sourceOf = (file) => ({
+  read: (offset, length) => file.subarray(offset, offset + length),
+});
+
+export function memorySink() {
+  return {
+    busy: false,
+    complete: false,
+    blocks: [],
+    write(payload, isLast) {
+      this.blocks.push(payload.slice());
+      this.complete = isLast;
+    },
+    get bytes() {
+      return Uint8Array.from(this.blocks.flatMap((block) => [...block]));
+    },
+  };
+}
