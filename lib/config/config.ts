@@ -84,6 +84,9 @@ class Reader {
   read(entry: Entry): void {
     const { path, value, line } = entry;
     const meaning = meaningOf(entry);
+    if (value === undefined && /^\[\s*tftp/i.test(path.at(-1)!)) {
+      return this.#report("error", line, "This section's name lacks its closing ]");
+    }
     if (!meaning) return this.#checkStray(entry);
     if (value === undefined) {
       return this.#report(
@@ -105,11 +108,9 @@ class Reader {
     }
   }
 
-  /** Other programs' entries are theirs, but these two slips would lose settings in silence. */
-  #checkStray({ path: [first, ...rest], line }: Entry): void {
-    if (/^\[\s*tftp/i.test(rest.at(-1) ?? first)) {
-      this.#report("error", line, "This section's name lacks its closing ]");
-    } else if (rest.length === 0 && NAMES_BY_KEY.has(foldKey(first))) {
+  /** Other programs' entries are theirs, but this slip would lose a setting in silence. */
+  #checkStray({ path: [first = "", ...rest], line }: Entry): void {
+    if (rest.length === 0 && NAMES_BY_KEY.has(foldKey(first))) {
       this.#report("warning", line, `${first} is ignored here. Put it under [TFTP]`);
     }
   }

@@ -20,6 +20,8 @@ export class FileReader {
   #index = -1;
   #chunk: FileChunk | undefined;
   #waiting = false;
+  /** A block's start, kept while the next chunk loads. A busy cache may never hold both at once. */
+  #head: { offset: number; bytes: Uint8Array } | undefined;
 
   constructor(file: OpenFile, mode: Mode) {
     this.#file = file;
@@ -39,6 +41,9 @@ export class FileReader {
     while (offset < starts[index]) index--;
     while (index + 1 < starts.length && offset >= starts[index + 1]) index++;
     if (index >= this.#count) return NOTHING;
+    if (this.#head?.offset === offset) {
+      return this.#join(this.#head.bytes, index + 1, offset, length);
+    }
     const bytes = this.#enter(index);
     if (!bytes) return undefined;
     const at = offset - starts[index];
@@ -46,9 +51,13 @@ export class FileReader {
       return bytes.subarray(at, at + length);
     }
     if (at >= bytes.length) return this.read(offset, length);
-    const following = this.#bytesOf(this.#file.chunk(this.#mode, index + 1));
+    return this.#join(bytes.subarray(at), index + 1, offset, length);
+  }
+
+  #join(head: Uint8Array, next: number, offset: number, length: number): Uint8Array | undefined {
+    const following = this.#bytesOf(this.#file.chunk(this.#mode, next));
+    this.#head = following ? undefined : { offset, bytes: head.slice() };
     if (!following) return undefined;
-    const head = bytes.subarray(at);
     const tail = following.subarray(0, length - head.length);
     joined.set(head);
     joined.set(tail, head.length);

@@ -1,7 +1,7 @@
 import { VERSION } from "../../lib/system/mod.ts";
-import { compileWithBun, FROM_SOURCE } from "../support/builds.ts";
+import { BUN_BINARY, compileWithBun, FROM_SOURCE } from "../support/builds.ts";
 import { install, unpack } from "../support/debian.ts";
-import { CACHE, run } from "../support/shell.ts";
+import { run } from "../support/shell.ts";
 
 export interface Contender {
   name: string;
@@ -33,13 +33,12 @@ export async function prepareContenders(): Promise<Contender[]> {
   // These two conflict, and each would start a service.
   const hpa = await unpack("tftpd-hpa");
   const atftpd = await unpack("atftpd");
-  const binary = `${CACHE}/bench/wvtftpd`;
-  await compileWithBun(binary);
+  await compileWithBun(BUN_BINARY);
   return [
     ours("wvtftpd", FROM_SOURCE, "portable"),
     ours("wvtftpd linux", FROM_SOURCE, "linux"),
-    ours("Bun build", [binary], "portable"),
-    ours("Bun build linux", [binary], "linux"),
+    ours("Bun build", [BUN_BINARY], "portable"),
+    ours("Bun build linux", [BUN_BINARY], "linux"),
     {
       name: "tftpd-hpa",
       version: hpa.version,

@@ -5,6 +5,8 @@ import { attempt, CACHE, type Finished, ROOT, run } from "./shell.ts";
 const BUN = "bun@1.5.0";
 export const BUN_TARGETS = ["x64", "arm64", "x64-musl", "arm64-musl"];
 export const DEFAULT_OUTPUT = `${ROOT}/dist/wvtftpd`;
+/** The build that the tests and the benchmark make for themselves. */
+export const BUN_BINARY = `${CACHE}/bun/wvtftpd`;
 /** `deno task start`, without the task runner between us and the server. */
 export const FROM_SOURCE: string[] = [
   Deno.execPath(),

@@ -61,7 +61,7 @@ Deno.test("a packet that cannot be read says why", () => {
   ) assertThrows(() => decodePacket(latin1(bytes)), MalformedPacket, why);
 });
 
-Deno.test("fuzz: packets survive a round trip", () => {
+Deno.test("fuzz: packets survive a round trip", async () => {
   const text = fc.uint8Array({ min: 1, maxLength: 40 }).map(textFromBytes);
   const options = fc.dictionary(
     fc.stringMatching(/^[a-z]{1,9}$/),
@@ -74,18 +74,18 @@ Deno.test("fuzz: packets survive a round trip", () => {
     fc.tuple(fc.nat(65535), text).map((args) => error(...args)),
     fc.nat(65535).map(ack),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(packet, (sent) => assertEquals(decodePacket(encodePacket(sent)), sent)),
     runs(3000),
   );
 });
 
-Deno.test("fuzz: arbitrary bytes give a packet or the codec's own error", () => {
+Deno.test("fuzz: arbitrary bytes give a packet or the codec's own error", async () => {
   const piece = fc.oneof(
     fc.uint8Array(),
     fc.constantFrom("\0", "octet", "blksize", "8").map(latin1),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.nat(7), fc.array(piece), fc.nat(2), (opcode, pieces, cut) => {
       const bytes = Uint8Array.of(0, opcode, ...pieces.flatMap((part) => [...part])).subarray(
         cut >> 1,
@@ -100,8 +100,8 @@ Deno.test("fuzz: arbitrary bytes give a packet or the codec's own error", () => 
   );
 });
 
-Deno.test("fuzz: any bytes survive as text", () => {
-  fc.assert(
+Deno.test("fuzz: any bytes survive as text", async () => {
+  await fc.assert(
     fc.property(
       fc.uint8Array(),
       (bytes) => assertEquals(bytesFromText(textFromBytes(bytes)), bytes),
@@ -119,9 +119,9 @@ Deno.test("netascii writes LF as CR LF and CR as CR NUL", () => {
   assertEquals(netascii(latin1("a\nb\rc\r\n")), latin1("a\r\nb\r\0c\r\0\r\n"));
 });
 
-Deno.test("fuzz: netascii comes back whole wherever a block ends", () => {
+Deno.test("fuzz: netascii comes back whole wherever a block ends", async () => {
   const text = fc.array(fc.constantFrom(0, 10, 13, 65)).map((bytes) => Uint8Array.from(bytes));
-  fc.assert(
+  await fc.assert(
     fc.property(text, fc.nat(20), (bytes, cut) => {
       const [wire, decoder] = [netascii(bytes), new NetasciiDecoder()];
       const back = [

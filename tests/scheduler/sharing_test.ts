@@ -75,7 +75,7 @@ Deno.test("4,000 dead clients delay a live one by less than its first timeout", 
   assert(finishedAt[4000] < 1000, `${finishedAt[4000]} ms`);
 });
 
-Deno.test("fuzz: any packets at any times draw only true blocks, and the transfer ends", () => {
+Deno.test("fuzz: any packets at any times draw only true blocks, and the transfer ends", async () => {
   const file = noise(30 * 8 + 3);
   const number = fc.oneof(fc.nat(33), fc.nat(65535));
   const packet = fc.oneof(
@@ -91,7 +91,7 @@ Deno.test("fuzz: any packets at any times draw only true blocks, and the transfe
   );
   const steps = fc.array(fc.tuple(fc.constantFrom(0, 0, 1, 150, 6000), packet), { size: "large" });
   const options = fc.constantFrom({}, { windowsize: 3 }, { rollover: 1 });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.boolean(), options, steps, (isRead, options, steps) => {
       const network = new Network();
       const scheduler = new Scheduler(CAPACITY);

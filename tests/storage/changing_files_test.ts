@@ -1,0 +1,104 @@
+import { assertEquals } from "@std/assert";
+import { delay } from "@std/async/delay";
+import { DEFAULTS } from "../../lib/config/mod.ts";
+import { ChunkCache } from "../../lib/storage/chunk_cache.ts";
+import { BaseDir, FileReader, Storage } from "../../lib/storage/mod.ts";
+import { noise, seeded } from "../../scripts/support/random.ts";
+import { Scratch } from "../../scripts/support/scratch.ts";
+import { BUILDS, testWith } from "../support/needs.ts";
+import { assertSameBytes } from "../support/same_bytes.ts";
+import { serve } from "../support/server.ts";
+
+const [OLD, NEW] = [noise(2e6, 1), noise(2e6, 2)];
+
+for (const [build, { program, needs }] of Object.entries(BUILDS)) {
+  const test = await testWith(...needs);
+  const getWhile = (server, change) => {
+    const path = server.site.write("root/file", OLD);
+    return server.get("file", {
+      options: { blksize: 8192 },
+      onBlock: (block) => block === 3 && change(path),
+    });
+  };
+
+  test(`a file replaced or deleted during a download finishes as it was opened (${build})`, async () => {
+    await using server = await serve({
+      program,
+      flags: ["--no-readonly", "--overwrite-existing-file"],
+    });
+    for (
+      const change of [
+        (path) => Deno.rename(server.site.write("new", NEW), path),
+        (path) => Deno.remove(path),
+        () => server.put("file", "upload"),
+      ]
+    ) {
+      assertSameBytes((await getWhile(server, change)).bytes, OLD);
+    }
+  });
+
+  test(`a file changed in place during a download ends in an error (${build})`, async () => {
+    await using server = await serve({ program });
+    async function likeCpP(path) {
+      const { mtime } = await Deno.stat(path);
+      await delay(1100);
+      await Deno.writeFile(path, NEW);
+      await Deno.utime(path, mtime, mtime);
+    }
+    for (
+      const change of [
+        (path) => Deno.truncate(path, 1e6),
+        (path) => delay(20).then(() => Deno.writeFile(path, NEW)),
+        likeCpP,
+      ]
+    ) {
+      assertEquals((await getWhile(server, change)).message, "File changed during transfer");
+    }
+  });
+
+  test(`a file rewritten between downloads is never served stale (${build})`, async () => {
+    await using server = await serve({ program, files: { file: "000" } });
+    // Only a file this old is kept for the next client.
+    await delay(2100);
+    for (let version = 100; version < 130; version++) {
+      await server.fetch("file");
+      Deno.utimeSync(server.site.write("root/file", `${version}`), 1000, 1000);
+      assertEquals(await server.fetch("file"), `${version}`);
+    }
+  });
+}
+
+async function readFrom(reader, offset, length) {
+  for (;;) {
+    const bytes = reader.read(offset, length);
+    if (bytes) return bytes.slice();
+    assertEquals(await new Promise((resolve) => reader.onReady = resolve), undefined);
+  }
+}
+
+Deno.test("readers that share a cache too small for them still get the right bytes", async () => {
+  using folder = new Scratch({ file: OLD });
+  const cache = new ChunkCache(512 * 1024);
+  const storage = new Storage(new BaseDir([folder.path], {}), cache);
+  const files = await Promise.all(Array.from({ length: 6 }, () => storage.open("file", DEFAULTS)));
+  await Promise.all(files.map(async (file, seed) => {
+    const [reader, random, size] = [
+      new FileReader(file, "octet"),
+      seeded(seed),
+      1468 + 9000 * seed,
+    ];
+    for (
+      let block = 0;
+      block * size <= OLD.length;
+      block = Math.max(0, block + (random() < 0.05 ? -9 : 1))
+    ) {
+      assertSameBytes(
+        await readFrom(reader, block * size, size),
+        OLD.subarray(block * size, (block + 1) * size),
+      );
+      assertEquals(cache.used <= 512 * 1024, true);
+    }
+    file.release();
+  }));
+  storage.close();
+});
