@@ -37,7 +37,7 @@ declare module "@std/data-structures/deque" {
 }
 
 declare module "@std/fmt/bytes" {
-  export function format(bytes: number, options?: { maximumFractionDigits?: number }): string;
+  export function format(bytes: number): string;
 }
 
 declare module "@std/path" {

@@ -8,6 +8,7 @@ export interface Range {
 }
 
 const MAPPED_PREFIX_BITS = 96;
+const PLAIN_IPV4 = /^((25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(\.(?!$)|$)){4}$/;
 
 function parse(text: string): ipaddr.IPv4 | ipaddr.IPv6 | undefined {
   if (ipaddr.IPv4.isValidFourPartDecimal(text)) return ipaddr.IPv4.parse(text);
@@ -17,6 +18,8 @@ function parse(text: string): ipaddr.IPv4 | ipaddr.IPv6 | undefined {
 
 /** Dotted for IPv4, mapped or not; RFC 5952 without a zone for IPv6; undefined for anything else. */
 export function canonicalAddress(text: string): string | undefined {
+  // Each request asks, and the parser is slow.
+  if (PLAIN_IPV4.test(text)) return text;
   const address = parse(text);
   return address instanceof ipaddr.IPv6 ? address.toRFC5952String() : address?.toString();
 }

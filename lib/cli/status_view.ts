@@ -1,4 +1,4 @@
-import { format } from "@std/fmt/bytes";
+import { format as size } from "@std/fmt/bytes";
 import { describeReason, formatRate, type Status, type TransferFacts } from "../observe/mod.ts";
 import { table } from "./output.ts";
 
@@ -6,10 +6,6 @@ const BAR_WIDTH = 10;
 /** What all columns but the name take up, at most. */
 const OTHER_COLUMNS = 58;
 const RECENT_ROWS_KEPT = 3;
-
-function size(bytes: number): string {
-  return format(bytes, { maximumFractionDigits: 1 });
-}
 
 function progress({ bytes, size: total }: TransferFacts): string {
   if (!total) return size(bytes);

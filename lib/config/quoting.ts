@@ -34,6 +34,8 @@ export function unquote(word: string): string {
 
 /** A spelling that both UniConf and `unquote` read back as `text`, which has no line breaks. */
 export function quote(text: string): string {
+  // UniConf cannot read a brace between quotes, and nobody can read an escaped space at the end.
+  if (/[{}]/.test(text) && !/^;|\s$/.test(text)) return text.replace(/[\\{}"=#[\] \t]/g, "\\$&");
   if (/[\\{}]/.test(text)) return `"${text.replace(/[\\{}"]/g, "\\$&")}"`;
   return /["=#[\]]|^[\s;]|\s$/.test(text) ? `{${text}}` : text;
 }

@@ -3,6 +3,7 @@ import process from "node:process";
 import { fromFileUrl } from "@std/path";
 import { UserError } from "../system/mod.ts";
 import { bun } from "../transport/runtime.ts";
+import { DENO_FLAGS } from "./deno_flags.ts";
 
 /** Marks the copy of the program that is to stay in the background. */
 export const IN_BACKGROUND = "internal-background";
@@ -37,7 +38,7 @@ function spawnSelf(args: string[], keepStderr: boolean): ReadableStream<Uint8Arr
     return bun.spawn([process.execPath, ...args], { stdio, detached: true }).stdout;
   }
   const config = fromFileUrl(new URL("../../deno.json", import.meta.url));
-  const fromSource = ["run", "--quiet", "--no-prompt", "-P", "--config", config, Deno.mainModule];
+  const fromSource = ["run", ...DENO_FLAGS, "--config", config, Deno.mainModule];
   return new Deno.Command(Deno.execPath(), {
     args: [...(Deno.build.standalone ? [] : fromSource), ...args],
     stdin: "null",

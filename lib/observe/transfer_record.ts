@@ -32,7 +32,7 @@ export interface TransferRecord extends TransferFacts {
 }
 
 export function formatRate(bytesPerSecond: number): string {
-  return `${format(bytesPerSecond, { maximumFractionDigits: 1 })}/s`;
+  return `${format(bytesPerSecond)}/s`;
 }
 
 export function describeReason({ cause, cure }: Pick<TransferRecord, "cause" | "cure">): string {

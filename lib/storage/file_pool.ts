@@ -12,6 +12,8 @@ const { O_RDONLY, O_NONBLOCK, O_NOFOLLOW, O_NOCTTY } = fs.constants;
 /** An unused file stays open this long for the next client, and no longer, so a disk can unmount. */
 const IDLE_TIME = 1000;
 const MAX_IDLE_FILES = 64;
+/** For this long after a look-up the kernel has the path cached, so asking again will not block. */
+const HOT_TIME = 100;
 
 /** Opens files for reading. Clients of one version share its descriptor and its chunks. */
 export class FilePool {
@@ -22,6 +24,9 @@ export class FilePool {
   readonly #idle = new Set<OpenFile>();
   /** For each path being looked up, those who asked after that look-up began. */
   readonly #queued = new Map<string, Waiter[]>();
+  /** By the path that was asked for. */
+  readonly #hot = new Map<string, OpenFile>();
+  #hotUntil = 0;
   #idleTimer: ReturnType<typeof setTimeout> | undefined;
 
   constructor(base: BaseDir, cache: ChunkCache) {
@@ -45,15 +50,35 @@ export class FilePool {
   }
 
   async #answer(path: string, waiters: Waiter[]): Promise<void> {
+    // Lets the other requests of this batch join.
+    this.#queued.set(path, waiters);
+    await undefined;
     while (waiters.length > 0) {
       const next: Waiter[] = [];
       this.#queued.set(path, next);
-      const result = await this.#lookUp(path, waiters.length)
+      const result = this.#recheck(path, waiters.length) ?? await this.#lookUp(path, waiters.length)
         .catch((error: unknown) => this.#explain(error, path));
       for (const waiter of waiters) waiter(result);
       waiters = next;
     }
     this.#queued.delete(path);
+  }
+
+  /** One `stat` on this thread, which in a crowd saves two trips to another. */
+  #recheck(path: string, users: number): OpenFile | undefined {
+    const file = this.#hot.get(path);
+    if (!file || performance.now() > this.#hotUntil || this.#shared.get(file.path) !== file) return;
+    try {
+      if (file.isVersion(fs.statSync(native(path)))) return this.#lend(file, users);
+    } catch {
+      // The full look-up will explain it.
+    }
+  }
+
+  #lend(file: OpenFile, users: number): OpenFile {
+    this.#idle.delete(file);
+    file.users += users;
+    return file;
   }
 
   async #lookUp(path: string, users: number): Promise<OpenFile> {
@@ -66,9 +91,12 @@ export class FilePool {
     if (!stats.isFile()) throw notRegular(path);
     const known = this.#shared.get(real);
     const file = known?.isVersion(stats) ? known : await this.#openAnew(real);
-    this.#idle.delete(file);
-    file.users += users;
-    return file;
+    if (performance.now() > this.#hotUntil) {
+      this.#hot.clear();
+      this.#hotUntil = performance.now() + HOT_TIME;
+    }
+    this.#hot.set(path, file);
+    return this.#lend(file, users);
   }
 
   async #openAnew(path: string): Promise<OpenFile> {

@@ -1,3 +1,4 @@
+import { Deque } from "@std/data-structures/deque";
 import { DATA_HEADER_SIZE, writeDataHeader } from "../codec/mod.ts";
 import { type BindOptions, MAX_BACKLOG, type Peer, type Socket } from "./socket.ts";
 
@@ -8,10 +9,6 @@ const MAX_DATAGRAM = 65536;
 let arena = new Uint8Array(ARENA_SIZE);
 let arenaUsed = 0;
 let pending = 0;
-
-function onSendSettled(): void {
-  if (--pending === 0) arenaUsed = 0;
-}
 
 function claim(length: number): Uint8Array {
   if (arenaUsed + length > ARENA_SIZE) {
@@ -24,6 +21,7 @@ function claim(length: number): Uint8Array {
 export class DenoSocket implements Socket {
   readonly port: number;
   readonly #connection: Deno.DatagramConn;
+  readonly #outbox = new Deque<{ packet: Uint8Array; to: Peer }>();
   #closed = false;
 
   constructor({ hostname, port, shared }: BindOptions) {
@@ -74,6 +72,18 @@ export class DenoSocket implements Socket {
 
   #transmit(packet: Uint8Array, to: Peer): void {
     pending++;
-    this.#connection.send(packet, to as Deno.NetAddr).then(onSendSettled, onSendSettled);
+    if (this.#outbox.pushBack({ packet, to }) === 1) this.#drain();
+  }
+
+  /** One at a time: of many sends at once, Deno puts some off and then runs those in reverse. */
+  async #drain(): Promise<void> {
+    for (let next; (next = this.#outbox.peekFront()); this.#outbox.popFront()) {
+      try {
+        await this.#connection.send(next.packet, next.to as Deno.NetAddr);
+      } catch {
+        // The packet is lost, and the timers deal with that.
+      }
+      if (--pending === 0) arenaUsed = 0;
+    }
   }
 }

@@ -19,6 +19,7 @@ const LIMITED_BROADCAST = "255.255.255.255";
 const SCAN_INTERVAL = 2000;
 /** How long a request on a wildcard socket waits for its twin on a broadcast socket. */
 const TWIN_WAIT = 3;
+const MAX_BATCH = 32;
 const MAX_STRAYS = 256;
 /** An address bound this recently may be the one that a stray request was meant for. */
 const RECENT = 100;
@@ -51,6 +52,7 @@ export class PortableTransport implements Transport {
   readonly #broadcasters = new Set<string>();
   #strays: Stray[] = [];
   #sorting = false;
+  #batched = 0;
   #receiver: Receiver | undefined;
   #scanning: Promise<void> = Promise.resolve();
   #scanTimer: ReturnType<typeof setInterval> | undefined;
@@ -139,6 +141,19 @@ export class PortableTransport implements Transport {
     const key = `${peer.port} ${peer.hostname}${host.includes("%") ? host : ""}`;
     const asked = { local: kind === "unicast" ? host : undefined, broadcast: kind === "broadcast" };
     receiver.onPacket(bytes, key, { route: () => routeThrough(socket, peer, asked) });
+    if (this.#batched++ === 0) this.#endBatch(receiver);
+  }
+
+  /**
+   * Answers once no more packets are at hand, because each lone reply costs a wake-up of the client.
+   * Deno hands over a packet that is already waiting within three microtasks.
+   */
+  async #endBatch(receiver: Receiver): Promise<void> {
+    for (let seen = 0; seen < this.#batched && this.#batched < MAX_BATCH;) {
+      seen = this.#batched;
+      for (let turn = 0; turn < 3; turn++) await undefined;
+    }
+    this.#batched = 0;
     receiver.onBatchEnd();
   }
 

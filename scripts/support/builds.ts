@@ -1,4 +1,5 @@
 import { dirname } from "@std/path";
+import { DENO_FLAGS } from "../../lib/daemon/deno_flags.ts";
 import { attempt, CACHE, type Finished, ROOT, run } from "./shell.ts";
 
 /** Of the releases compared, the one whose two processes idle in the least memory. */
@@ -11,23 +12,19 @@ export const BUN_BINARY = `${CACHE}/bun/wvtftpd`;
 export const FROM_SOURCE: string[] = [
   Deno.execPath(),
   "run",
-  "--quiet",
-  "--no-prompt",
-  "-P",
+  ...DENO_FLAGS,
   "--config",
   `${ROOT}/deno.json`,
   `${ROOT}/main.ts`,
 ];
 
-/** `-P` takes the permissions from `deno.json`, as `deno task start` does. */
 export function compileWithDeno(
   output: string,
   extra: string[] = [],
   env?: Record<string, string>,
 ): Promise<Finished> {
   const flags = [
-    "-P",
-    "--no-prompt",
+    ...DENO_FLAGS.filter((flag) => flag !== "--quiet"),
     "--exclude-unused-npm",
     "--include",
     "lib/daemon/deno_worker.ts",

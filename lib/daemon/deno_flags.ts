@@ -1,0 +1,5 @@
+/**
+ * For `deno run` and `deno compile`; the start task in deno.json has the same. `-P` takes the
+ * permissions from that file. V8's young heap would otherwise grow by 90 MB in a boot storm.
+ */
+export const DENO_FLAGS = ["--quiet", "--no-prompt", "--v8-flags=--max-semi-space-size=1", "-P"];
