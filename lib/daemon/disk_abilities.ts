@@ -15,7 +15,7 @@ export function diskAbilities(libc?: Libc): DiskAbilities {
   return {
     rawNames,
     pathOfDescriptor(fd: number): string | undefined {
-      const length = readlink(cString(`/proc/self/fd/${fd}`), path, path.length);
+      const length = readlink(cString(`/proc/self/fd/${fd}`), path, BigInt(PATH_MAX));
       return length > 0 ? textFromBytes(path.subarray(0, length)) : undefined;
     },
   };

@@ -1,10 +1,10 @@
 import { Deque } from "@std/data-structures/deque";
 
-export const CHUNK_SIZE = 128 * 1024;
+export const CHUNK_SIZE = 256 * 1024;
 const BUDGET = 64 * 1024 * 1024;
-const MAX_SPARE_BUFFERS = 32;
+const MAX_SPARE_BUFFERS = 16;
 /** Buffers being filled count against no budget, so their number is bounded instead. */
-const MAX_LOADS = 128;
+const MAX_LOADS = 64;
 
 export interface Chunk {
   /** Undefined while it loads, and again once it has been dropped. */

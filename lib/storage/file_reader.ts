@@ -4,9 +4,9 @@ import { type FileChunk, type OpenFile, spanOf } from "./open_file.ts";
 /** For a block that lies in two chunks. One will do, as a result is used before the next read. */
 const joined = new Uint8Array(MAX_BLOCK_SIZE);
 const NOTHING = new Uint8Array();
-const CHUNKS_AHEAD = 2;
+const CHUNKS_AHEAD = 1;
 /** Enough for any resend, short of a huge window, which then reads the disk again. */
-const CHUNKS_BEHIND = 2;
+const CHUNKS_BEHIND = 1;
 
 /** One download's view of a file: blocks by their offset in the stream, never waiting for the disk. */
 export class FileReader {

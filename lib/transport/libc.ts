@@ -2,7 +2,10 @@ import process from "node:process";
 import { errorFromErrno } from "../system/mod.ts";
 import { bun } from "./runtime.ts";
 
-/** `isize` stands for `long`, `size_t` and raw addresses. Only 64-bit systems are supported. */
+/**
+ * `isize` stands for `long`, `size_t` and raw addresses. Only 64-bit systems are supported. A hot
+ * caller must pass it a bigint: given a number, V8 throws the caller's optimised code away.
+ */
 export type CType = "i32" | "isize" | "buffer";
 type Argument = number | bigint | Uint8Array;
 

@@ -1,7 +1,6 @@
 import { VERSION } from "../../lib/system/mod.ts";
 import { BUN_BINARY, compileWithBun, FROM_SOURCE } from "../support/builds.ts";
-import { install, unpack } from "../support/debian.ts";
-import { run } from "../support/shell.ts";
+import { install, unpack, versionOf } from "../support/debian.ts";
 
 export interface Contender {
   name: string;
@@ -59,7 +58,7 @@ export async function prepareContenders(): Promise<Contender[]> {
     },
     {
       name: "dnsmasq",
-      version: await run(["dpkg-query", "--show", "--showformat=${Version}", "dnsmasq-base"]),
+      version: await versionOf("dnsmasq-base"),
       takesUploads: false,
       command: (root) => [
         ...["dnsmasq", "--keep-in-foreground", "--conf-file=/dev/null", "--port=0", "--pid-file="],

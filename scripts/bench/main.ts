@@ -4,17 +4,19 @@ import { canMakeNamespaces } from "../support/namespace.ts";
 import { fail, ROOT } from "../support/shell.ts";
 import { drawChart } from "./chart.ts";
 import { type Contender, prepareContenders } from "./contenders.ts";
+import { compareFirmware } from "./firmware.ts";
 import { Course, type Sample } from "./measure.ts";
 import { report, type Row, speedOf } from "./report.ts";
 import { SWEEP, type Workload, WORKLOADS } from "./workloads.ts";
 
-const IDS = [...WORKLOADS.map(({ id }) => id), "chart"];
+const USUAL = [...WORKLOADS.map(({ id }) => id), "chart"];
+const IDS = [...USUAL, "firmware"];
 const USAGE = `Usage: deno task bench [--only ${IDS.join(",")}] [--runs N] [--servers NAME,NAME]`;
 const flags = parseArgs(Deno.args, {
   string: ["only", "runs", "servers"],
   unknown: (arg) => fail(`Unknown argument ${arg}. ${USAGE}`),
 });
-const only = flags.only ? String(flags.only).split(",") : IDS;
+const only = flags.only ? String(flags.only).split(",") : USUAL;
 const runs = Number(flags.runs ?? 3);
 if (only.some((id) => !IDS.includes(id)) || !(runs >= 1)) fail(USAGE);
 if (Deno.uid() !== 0) fail("The benchmark makes network namespaces, so it must run as root.");
@@ -57,6 +59,8 @@ if (only.includes("chart")) {
   Deno.writeTextFileSync(`${ROOT}/scripts/bench/chart.svg`, drawChart(points, lines));
   console.log("\nDrew scripts/bench/chart.svg");
 }
+
+if (only.includes("firmware")) console.log(`\n${await compareFirmware(runs)}`);
 
 const failed = rows.some(({ samples }) =>
   [...samples].some(([{ transport }, ours]) =>

@@ -7,7 +7,7 @@ export interface Row {
   samples: Map<Contender, Sample[]>;
 }
 
-function median(values: number[]): number {
+export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
@@ -16,7 +16,7 @@ export function speedOf(samples: Sample[]): number {
   return median(samples.map((sample) => sample.megabytesPerSecond));
 }
 
-function figure(value: number): string {
+export function figure(value: number): string {
   return value >= 100 ? value.toFixed(0) : value.toPrecision(value < 1 ? 2 : 3);
 }
 
@@ -47,13 +47,17 @@ function table(
   columns: Contender[],
   cell: (samples: Sample[], row: Row, contender: Contender) => string,
 ): string {
-  const lines = [
+  return markdownTable([
     ["workload", ...columns.map(({ name }) => name)],
     ...rows.map((row) => [
       row.workload.title,
       ...columns.map((one) => row.samples.has(one) ? cell(row.samples.get(one)!, row, one) : ""),
     ]).filter(([, ...cells]) => cells.some(Boolean)),
-  ];
+  ]);
+}
+
+/** The first line is the heading. */
+export function markdownTable(lines: string[][]): string {
   const widths = lines[0].map((_, at) => Math.max(...lines.map((line) => line[at].length)));
   lines.splice(1, 0, widths.map((width) => "-".repeat(width)));
   return lines.map((line) => `| ${line.map((text, at) => text.padEnd(widths[at])).join(" | ")} |`)

@@ -12,8 +12,8 @@ const SLOTS = 4096;
 const SLOT_SIZE = 1600;
 
 const libc = openLibc();
-const read = libc.bind("read", "i32", "buffer", "isize");
-const write = libc.bind("write", "i32", "buffer", "isize");
+const read = libc.bind("read", "i32", "buffer", "i32");
+const write = libc.bind("write", "i32", "buffer", "i32");
 const ppoll = libc.bind("ppoll", "buffer", "isize", "buffer", "isize");
 
 function createTun(name: string): number {
@@ -39,7 +39,7 @@ function relay(ends: number[], oneWay: number, loss: number): void {
   for (let first = 0, next = 0; !isReady(2);) {
     const wait = first === next ? 900 : ring[first % SLOTS].due - performance.now();
     timeout[2] = Math.max(0, wait) * 1e6;
-    ppoll(watchedBytes, 3, timeoutBytes, 0);
+    ppoll(watchedBytes, 3n, timeoutBytes, 0n);
     for (let end = 0; end < 2; end++) {
       while (isReady(end) && next - first < SLOTS) {
         const slot = ring[next % SLOTS];

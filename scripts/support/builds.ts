@@ -40,7 +40,11 @@ export function lacksBaseBinary({ code, stderr }: Finished): boolean {
 }
 
 /** Deno bundles first, because Bun does not read the import map. */
-export async function compileWithBun(output: string, target?: string): Promise<void> {
+export async function compileWithBun(
+  output: string,
+  target?: string,
+  source = ROOT,
+): Promise<void> {
   await Deno.mkdir(CACHE, { recursive: true });
   await Deno.mkdir(dirname(output), { recursive: true });
   const folder = await Deno.makeTempDir({ dir: CACHE });
@@ -52,7 +56,7 @@ export async function compileWithBun(output: string, target?: string): Promise<v
       "--output",
       `${folder}/wvtftpd.js`,
       "lib/daemon/bun_main.ts",
-    ], { cwd: ROOT });
+    ], { cwd: source });
     await run([
       ...["npx", "-y", BUN, "build", "--compile", "wvtftpd.js", "--outfile", output],
       // A daemon must not take settings from files that lie in the folder it starts in.

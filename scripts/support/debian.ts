@@ -27,6 +27,10 @@ export async function isInstalled(name: string): Promise<boolean> {
   return stdout === "installed";
 }
 
+export function versionOf(name: string): Promise<string> {
+  return run(["dpkg-query", "--show", "--showformat=${Version}", name]);
+}
+
 /** Installs those that are missing. Throws where that cannot be done. */
 export async function install(names: string[]): Promise<void> {
   const missing: string[] = [];

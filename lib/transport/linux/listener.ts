@@ -23,7 +23,7 @@ export class Listener implements Origin {
     headers: Uint8Array,
     count: number,
     flags: number,
-    timeout: number,
+    timeout: bigint,
   ) => number;
   /** Where the extras of the packet being delivered start. */
   #current = 0;
@@ -43,7 +43,7 @@ export class Listener implements Origin {
   /** Delivers up to one batch, and returns how many packets that was. */
   receive(receiver: Receiver): number {
     const array = this.#array;
-    const count = this.#recvmmsg(this.#fd, array.headers, BATCH, 0, 0);
+    const count = this.#recvmmsg(this.#fd, array.headers, BATCH, 0, 0n);
     for (let slot = 0; slot < count; slot++) {
       const length = array.headerWords[(slot * abi.Header.size + abi.Header.received) >> 2];
       const start = slot * SLOT_SIZE;

@@ -14,6 +14,8 @@ import { bindRawSocket, type RawSocket } from "./socket.ts";
 
 /** The longest that timers, the disk and messages wait for the event loop, in ms. */
 const SLICE = 2;
+/** Falling asleep and waking take longer than a near client's answer, so keep looking this long. */
+const LINGER = 0.2;
 /** More in flight than this only lengthens queues. */
 const MAX_CAPACITY = 2048;
 
@@ -38,6 +40,7 @@ class LinuxTransport implements Transport {
   readonly #listeners: Listener[];
   readonly #poller: Poller;
   #closed = false;
+  #servedAt = 0;
 
   constructor(libc: Libc, sockets: RawSocket[]) {
     this.port = sockets[0].port;
@@ -64,17 +67,20 @@ class LinuxTransport implements Transport {
     for (const socket of this.#sockets) socket.close();
   }
 
-  /** Serves for one slice. Returns false if the packets ran out before that. */
+  /** Serves for one slice. Returns false if it is time to sleep. */
   #work(receiver: Receiver): boolean {
     const end = performance.now() + SLICE;
     do {
       // Blocking wakes much sooner than the event loop does, but would keep the disk waiting.
-      if (!this.#poller.poll(receiver.usingDisk ? 0 : SLICE)) return false;
+      if (!this.#poller.poll(receiver.usingDisk ? 0 : SLICE)) {
+        return performance.now() - this.#servedAt < LINGER;
+      }
       for (let index = 0; index < this.#listeners.length; index++) {
         if (this.#poller.isReadable(index)) this.#listeners[index].receive(receiver);
       }
       receiver.onBatchEnd();
-    } while (!receiver.usingDisk && performance.now() < end);
+      this.#servedAt = performance.now();
+    } while (!receiver.usingDisk && this.#servedAt < end);
     return true;
   }
 }

@@ -1,0 +1,128 @@
+import { createHash } from "node:crypto";
+import { crc32 } from "node:zlib";
+import type { Scratch } from "../support/scratch.ts";
+import { ROOT, run } from "../support/shell.ts";
+
+export interface Firmware {
+  /** Debian's. The first is the firmware itself. */
+  packages: string[];
+  machine: string[];
+  /** Added to the network card's options. */
+  card: string;
+  bootFile: string;
+  /** The download whose checksum the guest computes. */
+  checkedFile: string;
+  /** Adds to `root/`, which holds `payload` already. */
+  prepare?(site: Scratch): Promise<void>;
+  /** Prompts on the console, and what to type at each. */
+  dialogue: [RegExp, string][];
+  /** Captures the checksum from the console. */
+  verdict: RegExp;
+  checksum(payload: Uint8Array): string;
+}
+
+const hex32 = (value: number): string => (value >>> 0).toString(16).padStart(8, "0");
+const GUEST_CODE = `${ROOT}/scripts/firmware/report_hash.s`;
+
+const BY_GUEST_CODE = {
+  verdict: /HASH (\w{8})/,
+  checksum: (payload: Uint8Array): string =>
+    hex32(payload.reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5)),
+};
+
+/** A BIOS machine whose card has the iPXE ROM. Typing saves the 18 s that the ROM would wait. */
+const PC = {
+  machine: ["qemu-system-x86_64", "-machine", "pc"],
+  card: "bootindex=1",
+  checkedFile: "payload",
+  dialogue: [
+    [/Ctrl-B for the iPXE command line/, "\x02"],
+    [/iPXE>/, "ifconf -c dhcp net0 && chain ${filename}\r"],
+  ] as Firmware["dialogue"],
+};
+const PC_PACKAGES = ["ipxe-qemu", "qemu-system-x86", "seabios", "binutils"];
+
+async function inRoot({ path }: Scratch, ...commands: string[]): Promise<void> {
+  await run(["sh", "-ec", `umask 022\n${commands.join("\n")}`, "sh", GUEST_CODE], {
+    cwd: `${path}/root`,
+  });
+}
+
+const BUILD_KERNEL =
+  'as --32 "$1" -o ../guest.o; ld -m elf_i386 -N -e start -Ttext 0x200000 ../guest.o -o kernel';
+
+export const FIRMWARES: Record<string, Firmware> = {
+  "U-Boot": {
+    packages: ["u-boot-qemu", "qemu-system-arm"],
+    machine: [
+      ...["qemu-system-aarch64", "-machine", "virt", "-cpu", "cortex-a57"],
+      ...["-bios", "/usr/lib/u-boot/qemu_arm64/u-boot.bin"],
+    ],
+    card: "romfile=",
+    bootFile: "payload",
+    checkedFile: "payload",
+    dialogue: [[/stop autoboot/, "\n"], [
+      /=> /,
+      "dhcp ${kernel_addr_r}; crc32 ${kernel_addr_r} ${filesize}\n",
+    ]],
+    verdict: /==> (\w{8})/,
+    checksum: (payload) => hex32(crc32(payload)),
+  },
+  "UEFI": {
+    ...BY_GUEST_CODE,
+    packages: ["ovmf", "qemu-system-x86", "binutils"],
+    machine: ["qemu-system-x86_64", "-machine", "q35", "-bios", "/usr/share/ovmf/OVMF.fd"],
+    card: "bootindex=1,romfile=",
+    bootFile: "boot.efi",
+    checkedFile: "boot.efi",
+    prepare: (site) =>
+      inRoot(
+        site,
+        'as --64 --defsym UEFI=1 "$1" -o ../guest.o',
+        "ld -m i386pep --subsystem 10 -s -e start ../guest.o -o boot.efi",
+      ),
+    dialogue: [],
+  },
+  "iPXE": {
+    ...PC,
+    ...BY_GUEST_CODE,
+    packages: PC_PACKAGES,
+    bootFile: "script",
+    prepare: (site) =>
+      inRoot(
+        site,
+        BUILD_KERNEL,
+        "printf '#!ipxe\\nkernel kernel\\nmodule payload\\nboot\\n' > script",
+      ),
+  },
+  "PXELINUX": {
+    ...PC,
+    ...BY_GUEST_CODE,
+    packages: ["pxelinux", "syslinux-common", ...PC_PACKAGES],
+    bootFile: "pxelinux.0",
+    prepare(site): Promise<void> {
+      site.write("root/pxelinux.cfg/default", "DEFAULT mboot.c32 kernel --- payload\n");
+      const modules = ["ldlinux", "libcom32", "mboot"].map((name) =>
+        `/usr/lib/syslinux/modules/bios/${name}.c32`
+      );
+      return inRoot(site, BUILD_KERNEL, `cp /usr/lib/PXELINUX/pxelinux.0 ${modules.join(" ")} .`);
+    },
+  },
+  "GRUB": {
+    ...PC,
+    packages: ["grub-pc-bin", "grub-common", ...PC_PACKAGES],
+    bootFile: "grub.0",
+    prepare(site): Promise<void> {
+      site.write(
+        "root/grub/grub.cfg",
+        "serial\nterminal_output serial\nhashsum --hash sha1 /payload\n",
+      );
+      const modules = "pxe tftp normal serial terminal hashsum gcry_sha1";
+      return inRoot(site, `grub-mkimage -O i386-pc-pxe -p '(tftp)/grub' -o grub.0 ${modules}`);
+    },
+    verdict: /(\w{40}) +\/payload/,
+    checksum: (payload) => createHash("sha1").update(payload).digest("hex"),
+  },
+};
+
+export const HOST_PACKAGES = ["iproute2", "nftables", "dnsmasq-base"];

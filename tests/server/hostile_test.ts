@@ -1,0 +1,198 @@
+import { assert, assertEquals, assertMatch } from "@std/assert";
+import { delay } from "@std/async/delay";
+import { encodePacket } from "../../lib/codec/mod.ts";
+import { Child, until } from "../../scripts/support/child.ts";
+import { noise } from "../../scripts/support/random.ts";
+import { run } from "../../scripts/support/shell.ts";
+import { descriptorsOf, familyOf, megabytesOf } from "../../scripts/support/usage.ts";
+import { Client } from "../support/client.ts";
+import { BUILDS, testWith, VARIANTS } from "../support/needs.ts";
+import { ack, error, rrq, textOf, wrq } from "../support/packets.ts";
+import { serve, Site } from "../support/server.ts";
+
+const BIG = noise(20_000);
+const FILES = { a: BIG, small: "S" };
+const STATUS = ["--status", "127.0.0.1:0"];
+
+Deno.test("control bytes in a name or an error stay text in the log, the status and the config", async () => {
+  const nasty = "\x1b[2J\x07\r\nPort = 1\u009b\u202e";
+  await using server = await serve({ files: FILES, flags: STATUS });
+  const client = server.client();
+  for (const name of [nasty, "\udc9b", "a"]) await client.ask(rrq(name));
+  await client.send(error(3, nasty));
+  await server.logged({ name: nasty });
+  await server.logged({ cause: `the client sent error 3: ${nasty}` });
+  const { endpoint } = await server.logged({ event: "status" });
+  const printed = await Promise.all(
+    [["status"], ["status", "--json"], ["explain", nasty], ["alias", "add", nasty, "a"]].map((
+      args,
+    ) => server.site.run(...args, "--status", endpoint)),
+  );
+  assertMatch(printed[0].stdout, /\\x1b\[2J\\x07\\x0d\\x0aPort = 1\\u\{9b\}\\u\{202e\}/);
+  const pages = [await server.page("/status.json"), await server.page("/metrics")];
+  await server.stop();
+  for (
+    const text of [
+      server.output,
+      ...pages,
+      ...printed.map(({ stdout, stderr }) => stdout + stderr),
+    ]
+  ) {
+    assert(!/[\p{Cc}\p{Cf}\ufffd]/u.test(text.replaceAll("\n", "")) && !/^Port/m.test(text), text);
+  }
+  assertEquals(server.site.text("wvtftpd.conf"), "[TFTP/New Clients]\n127.0.0.1 = 1\n");
+});
+
+for (const { label, program, needs, flags } of [VARIANTS[0], VARIANTS[3]]) {
+  (await testWith(...needs))(
+    `100,000 junk packets and abandoned requests leave room for a real client (${label})`,
+    async () => {
+      await using server = await serve({ files: FILES, program, flags: [...flags, ...STATUS] });
+      const to = { transport: "udp", hostname: "127.0.0.1", port: server.port };
+      const real = server.client();
+      const startedAt = performance.now();
+      for (let sent = 0; sent < 100_000; sent += 4) {
+        using forged = Deno.listenDatagram({
+          transport: "udp",
+          hostname: `127.${1 + (sent >> 16)}.${sent >> 8 & 255}.${sent & 255}`,
+          port: 0,
+        });
+        const junk = [noise(sent % 40, sent), encodePacket(ack(9)), Uint8Array.of(0, 1, 65, 65)];
+        const request = sent % 20 === 0 ? rrq(`missing${sent}`) : rrq("a", { blksize: 1024 });
+        for (const packet of [...junk, encodePacket(request)]) await forged.send(packet, to);
+        if (sent % 100 === 0) assertEquals(textOf((await real.get("small")).bytes), "S");
+      }
+      const { activeTransfers, totals } = JSON.parse(await server.page("/status.json"));
+      assert(activeTransfers > 100 && activeTransfers <= 4096, `${activeTransfers} transfers`);
+      assert(
+        totals.read.transfers.abandoned > 15_000 && totals.malformedPackets > 45_000,
+        JSON.stringify(totals),
+      );
+      assert(descriptorsOf(server.pid) < 100, `${descriptorsOf(server.pid)} descriptors`);
+      assert(megabytesOf(server.pid, "VmHWM") < 350, `${megabytesOf(server.pid, "VmHWM")} MB`);
+      const lines = server.entries.filter(({ outcome }) => outcome !== "ok").length;
+      assert(lines < 220 + 22 * (performance.now() - startedAt) / 1000, `${lines} log lines`);
+      await server.logged({ message: /^Suppressed \d+ log lines/ });
+      await server.logged({ message: /limit of 10000/ });
+    },
+  );
+}
+
+Deno.test("at Max Transfers unconfirmed requests give way, and after that a client gets a clear error", async () => {
+  await using server = await serve({ files: FILES, flags: ["--max-transfers", "2"] });
+  await server.client().ask(rrq("a"));
+  for (const client of [server.client(), server.client()]) {
+    for (const packet of [rrq("a"), ack(1)]) {
+      await client.ask(packet);
+    }
+  }
+  await server.logged({ outcome: "abandoned", cause: /gave way/ });
+  assertMatch((await server.get("small")).message, /too many transfers/);
+  await server.logged({ outcome: "refused", cure: "Raise Max Transfers" });
+});
+
+Deno.test("a request of 10 bytes that is never acknowledged draws 2,580 in five packets", async () => {
+  await using server = await serve({
+    files: FILES,
+    flags: ["--max-timeout", "100", "--no-readonly"],
+  });
+  const drawnBy = async (request, nth) => {
+    const client = server.client();
+    await client.send(request);
+    await server.logged({ outcome: "abandoned" }, nth);
+    const sizes = [];
+    for (let packet; (packet = await client.receive(150));) sizes.push(encodePacket(packet).length);
+    return sizes;
+  };
+  assertEquals([encodePacket(rrq("a")).length, await drawnBy(rrq("a"), 1)], [
+    10,
+    Array(5).fill(516),
+  ]);
+  assertEquals(await drawnBy(rrq("a", { blksize: 65464, windowsize: 64 }), 2), Array(5).fill(30));
+  assertEquals(await drawnBy(wrq("new"), 3), Array(5).fill(4));
+  await until(() => "no litter", () => server.site.list("root").length === 2);
+});
+
+for (const [build, { program, needs }] of Object.entries(BUILDS)) {
+  const test = await testWith(...needs);
+
+  test(`with no free descriptors requests are refused, running ones finish, and it recovers (${build})`, async () => {
+    await using server = await serve({ files: FILES, program, flags: ["--no-readonly"] });
+    const limit = (count) =>
+      Promise.all(
+        familyOf(server.pid).map((pid) => run(["prlimit", `--pid=${pid}`, `--nofile=${count}:`])),
+      );
+    async function onBlock(block) {
+      if (block !== 2) return;
+      await limit(3);
+      assertEquals([(await server.get("small")).message, await server.put("new", "x")], [
+        "Server busy",
+        0,
+      ]);
+      await delay(600);
+    }
+    assertEquals((await server.get("a", { onBlock })).bytes, BIG);
+    await limit(1000);
+    assertEquals(await server.fetch("small"), "S");
+    await server.logged({ cure: /ulimit -n/ });
+  });
+
+  test(`a closed log pipe does not stop the server (${build})`, async () => {
+    using site = new Site({ files: FILES });
+    const piped = [
+      "bash",
+      "-c",
+      'exec "$@" 2> >(grep -m1 Listening; exec <&-; echo closed)',
+      "bash",
+    ];
+    await using server = new Child([
+      ...piped,
+      ...program,
+      ...site.flags,
+      "--port",
+      "0",
+      "--listen",
+      "127.0.0.1",
+    ]);
+    const client = new Client(Number((await server.says(/port (\d+).*closed/s))[1]), "127.0.0.1");
+    for (let round = 0; round < 5; round++) {
+      assertEquals((await client.get("a")).bytes, BIG);
+      await delay(50);
+    }
+    client.close();
+    assertEquals(await server.stop(), 0);
+  });
+}
+
+(await testWith("libfaketime"))(
+  "a clock jump either way disturbs no transfer and no timer",
+  async () => {
+    using site = new Site({ files: FILES });
+    const library =
+      /.*libfaketimeMT.so.1/.exec(await run(["dpkg-query", "--listfiles", "libfaketime"]))[0];
+    const faked = [
+      `LD_PRELOAD=${library}`,
+      `FAKETIME_TIMESTAMP_FILE=${site.write("clock", "+0")}`,
+      "FAKETIME_NO_CACHE=1",
+      "DONT_FAKE_MONOTONIC=1",
+      "NO_FAKE_STAT=1",
+    ];
+    await using server = await serve({
+      site,
+      program: ["env", ...faked, ...BUILDS.Deno.program],
+      flags: ["--total-timeout-seconds", "60", "--prefetch", "1"],
+    });
+    for (const [nth, days] of [[1, 400], [2, -400]]) {
+      const client = server.client();
+      async function onBlock(block) {
+        if (block !== 3) return;
+        site.write("clock", `${days > 0 ? "+" : ""}${days}d`);
+        assertEquals((await client.receive()).block, 3, "the resend");
+      }
+      assertEquals((await client.get("a", { onBlock })).bytes, BIG);
+      const { time, seconds } = await server.logged({ outcome: "ok" }, nth);
+      assertEquals(Math.round((Date.parse(time) - Date.now()) / 86_400_000), days);
+      assert(seconds > 0 && seconds < 60);
+    }
+  },
+);

@@ -1,0 +1,24 @@
+// Sends one read request and prints who answers within a second, and with what.
+// Usage: ask_once.ts HOST NAME [BLKSIZE]
+import { decodePacket, encodePacket } from "../../lib/codec/mod.ts";
+import { rrq } from "./packets.ts";
+
+const [hostname, name, blksize] = Deno.args;
+const socket = Deno.listenDatagram({
+  transport: "udp",
+  hostname: hostname.includes(":") ? "::" : "0.0.0.0",
+  port: 0,
+});
+await socket.send(encodePacket(rrq(name, blksize ? { blksize } : {})), {
+  transport: "udp",
+  hostname,
+  port: 69,
+});
+setTimeout(() => {
+  console.log("silence");
+  Deno.exit();
+}, 1000);
+const [bytes, from] = await socket.receive();
+const { type, options } = decodePacket(bytes);
+console.log(`${from.hostname} ${from.port} ${options?.get("blksize") ?? type}`);
+Deno.exit();
