@@ -17,7 +17,14 @@ export async function bindBunSocket(bun: BunApi, options: BindOptions): Promise<
     flags: options.shared ? REUSE_ADDRESS : 0,
     binaryType: "uint8array",
     socket: {
-      data: (_socket, bytes, port, hostname) => handler?.(bytes, { hostname, port }),
+      data(_socket, bytes, port, hostname): void {
+        try {
+          handler?.(bytes, { hostname, port });
+        } catch (fault) {
+          // Bun would hand it to `error`, and the server would go on in an unknown state.
+          reportError(fault);
+        }
+      },
       drain(): void {
         for (let next; (next = backlog.peekFront()) && trySend(next.packet, next.to);) {
           backlog.popFront();

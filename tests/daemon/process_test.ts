@@ -147,7 +147,8 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     async () => {
       using site = new Site({ files: { "%s%n": "A" } });
       await using host = await Namespace.create();
-      using socket = Deno.listenDatagram({ transport: "unixpacket", path: `${site.path}/log` });
+      const socket = Deno.listenDatagram({ transport: "unixpacket", path: `${site.path}/log` });
+      using _closing = { [Symbol.dispose]: () => socket.close() };
       let log = "";
       (async () => {
         for await (const [bytes] of socket) log += `${textOf(bytes)}\n`;

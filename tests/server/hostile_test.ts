@@ -52,7 +52,7 @@ for (const { label, program, needs, flags } of [VARIANTS[0], VARIANTS[3]]) {
       const real = server.client();
       const startedAt = performance.now();
       for (let sent = 0; sent < 100_000; sent += 4) {
-        using forged = Deno.listenDatagram({
+        const forged = Deno.listenDatagram({
           transport: "udp",
           hostname: `127.${1 + (sent >> 16)}.${sent >> 8 & 255}.${sent & 255}`,
           port: 0,
@@ -60,6 +60,7 @@ for (const { label, program, needs, flags } of [VARIANTS[0], VARIANTS[3]]) {
         const junk = [noise(sent % 40, sent), encodePacket(ack(9)), Uint8Array.of(0, 1, 65, 65)];
         const request = sent % 20 === 0 ? rrq(`missing${sent}`) : rrq("a", { blksize: 1024 });
         for (const packet of [...junk, encodePacket(request)]) await forged.send(packet, to);
+        forged.close();
         if (sent % 100 === 0) assertEquals(textOf((await real.get("small")).bytes), "S");
       }
       const { activeTransfers, totals } = JSON.parse(await server.page("/status.json"));

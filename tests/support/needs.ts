@@ -1,7 +1,7 @@
 import { BUN_BINARY, FROM_SOURCE } from "../../scripts/support/builds.ts";
 import { isInstalled } from "../../scripts/support/debian.ts";
 import { canMakeNamespaces } from "../../scripts/support/namespace.ts";
-import { exists } from "../../scripts/support/shell.ts";
+import { exists, ROOT } from "../../scripts/support/shell.ts";
 
 export const BUILDS = {
   Deno: { program: FROM_SOURCE, needs: [] },
@@ -18,6 +18,7 @@ export const VARIANTS = Object.entries(BUILDS).flatMap(([build, { program, needs
 const CHECKS = {
   "root": () => Deno.uid() === 0,
   "namespaces": canMakeNamespaces,
+  "a git checkout": async () => exists(`${ROOT}/.git`) && await isInstalled("git"),
   "the Bun build": () => exists(BUN_BINARY),
 };
 const known = new Map();

@@ -1,0 +1,56 @@
+import { assertEquals, assertStringIncludes } from "@std/assert";
+import { COMMAND_SPECS, FLAGS } from "../../lib/cli/flags.ts";
+import { DEFAULTS, SETTINGS } from "../../lib/config/mod.ts";
+import { DENO_FLAGS } from "../../lib/daemon/deno_flags.ts";
+import { attempt, ROOT } from "../../scripts/support/shell.ts";
+import { configOf } from "../support/config.ts";
+import { testWith } from "../support/needs.ts";
+
+const read = (path) => Deno.readTextFileSync(`${ROOT}/${path}`);
+const [MANUAL, SAMPLE] = [read("conf/wvtftpd.8"), read("conf/wvtftpd.conf")];
+const DECLARED = new Map(Object.values(SETTINGS).map(({ key, initial }) => [key, initial]));
+const pairs = (text, pattern) =>
+  new Map([...text.matchAll(pattern)].map(([, key, value = ""]) => [key, value]));
+
+Deno.test("the sample config shows exactly the settings there are, with their defaults", () => {
+  assertEquals(pairs(SAMPLE.split("#[")[0], /^#(\w.*) = ?(.*)$/gm), DECLARED);
+  for (const text of [SAMPLE, SAMPLE.replace(/^#(?=[\w[])/gm, "")]) {
+    const { settings, problems } = configOf(text);
+    assertEquals([settings, problems], [DEFAULTS, []]);
+  }
+});
+
+Deno.test("the man page has exactly the settings there are, and every flag and command", () => {
+  assertEquals(pairs(MANUAL, /^\.It Ic (.*?)(?: Li = (.*))?$/gm), DECLARED);
+  for (const flag of Object.keys(FLAGS)) assertStringIncludes(MANUAL, `Fl -${flag}`);
+  for (const command of Object.keys(COMMAND_SPECS).slice(1)) {
+    assertStringIncludes(MANUAL, `.It Cm ${command}`);
+  }
+});
+
+(await testWith("mandoc"))("the man page is clean under mandoc", async () => {
+  assertEquals(await attempt(["mandoc", "-T", "lint", `${ROOT}/conf/wvtftpd.8`]), {
+    code: 0,
+    stdout: "",
+    stderr: "",
+  });
+});
+
+Deno.test("the start task has the flags that the tests and deno compile use", () => {
+  assertEquals(
+    JSON.parse(read("deno.json")).tasks.start,
+    `deno run ${DENO_FLAGS.join(" ")} main.ts`,
+  );
+});
+
+Deno.test("the procd script starts the server, and reloads it with a signal", async () => {
+  const calls = ["open_instance", "set_param", "close_instance", "send_signal"];
+  const stubs = calls.map((call) => `procd_${call}() { echo ${call} "$@"; }\n`).join("");
+  const { stdout } = await attempt([
+    "sh",
+    "-ec",
+    `${stubs}. conf/wvtftpd.init; start_service; reload_service`,
+  ], { cwd: ROOT });
+  assertStringIncludes(stdout, "open_instance\nset_param command /usr/sbin/wvtftpd --syslog\n");
+  assertStringIncludes(stdout, "close_instance\nsend_signal wvtftpd\n");
+});
