@@ -61,7 +61,8 @@ async function showLive(place: string): Promise<void> {
           (latest) => renderStatus(latest, terminalSize()),
           (error) => [printable(describeError(error))],
         );
-      write(1, `\x1b[H${lines.map((line) => `\x1b[2K${line}`).join("\n")}\x1b[J`);
+      // Erasing after a line would take its last column too.
+      write(1, `\x1b[H\x1b[J${lines.join("\n")}`);
       await delay(REFRESH);
     }
   } finally {

@@ -1,5 +1,11 @@
 import { format as size } from "@std/fmt/bytes";
-import { describeReason, formatRate, type Status, type TransferFacts } from "../observe/mod.ts";
+import {
+  describeReason,
+  formatRate,
+  printable,
+  type Status,
+  type TransferFacts,
+} from "../observe/mod.ts";
 import { table } from "./output.ts";
 
 const BAR_WIDTH = 10;
@@ -60,14 +66,19 @@ export function renderStatus(
     ]));
   }
   lines.push("", recent.length > 0 ? "Recent (UTC):" : "Recent: none");
-  lines.push(...table(recent.map((record) => [
+  const heads = table(recent.map((record) => [
     record.time.slice(11, 19),
     record.client,
-    nameOf(record, Math.max(nameWidth, Math.floor(columns / 4))),
+    nameOf(record, Math.max(nameWidth, Math.floor(columns / 3))),
     record.outcome,
-    describeReason(record) ||
-    `${size(record.bytes)}, ${formatRate(record.bytesPerSecond)}, ${record.resends} resends`,
-  ])));
+  ]));
+  const headWidth = Math.max(...heads.map((head) => head.length));
+  recent.forEach((record, at) => {
+    const detail = printable(describeReason(record)) ||
+      `${size(record.bytes)}, ${formatRate(record.bytesPerSecond)}, ${record.resends} resends`;
+    const line = `${heads[at].padEnd(headWidth)}  ${detail}`;
+    lines.push(...(line.length > columns && record.cause ? [heads[at], `  ${detail}`] : [line]));
+  });
   return lines.slice(0, rows).map((line) =>
     line.length > columns ? `${line.slice(0, columns - 1)}…` : line
   );
