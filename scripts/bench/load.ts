@@ -130,8 +130,8 @@ function download(count: number): LoadResult {
     for (let event = 0; event < ready; event++) {
       const client = running.get(events[event * EVENT_WORDS + EVENT_DATA])!;
       let right: boolean | undefined;
-      for (let length; right === undefined;) {
-        length = recvfrom(client.fd, packet, packet.length, 0, client.peer, peerLength);
+      while (right === undefined) {
+        const length = recvfrom(client.fd, packet, packet.length, 0, client.peer, peerLength);
         if (length < 0) break;
         right = hear(client, length, now);
       }

@@ -185,11 +185,11 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     });
     for (const [nth, days] of [[1, 400], [2, -400]]) {
       const client = server.client();
-      async function onBlock(block) {
+      const onBlock = async (block) => {
         if (block !== 3) return;
         site.write("clock", `${days > 0 ? "+" : ""}${days}d`);
         assertEquals((await client.receive()).block, 3, "the resend");
-      }
+      };
       assertEquals((await client.get("a", { onBlock })).bytes, BIG);
       const { time, seconds } = await server.logged({ outcome: "ok" }, nth);
       assertEquals(Math.round((Date.parse(time) - Date.now()) / 86_400_000), days);
