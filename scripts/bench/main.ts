@@ -17,7 +17,7 @@ const flags = parseArgs(Deno.args, {
   unknown: (arg) => fail(`Unknown argument ${arg}. ${USAGE}`),
 });
 const only = flags.only ? String(flags.only).split(",") : USUAL;
-const runs = Number(flags.runs ?? 3);
+const runs = Number(flags.runs ?? 5);
 if (only.some((id) => !IDS.includes(id)) || !(runs >= 1)) fail(USAGE);
 if (Deno.uid() !== 0) fail("The benchmark makes network namespaces, so it must run as root.");
 

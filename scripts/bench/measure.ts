@@ -20,6 +20,8 @@ export interface Sample {
 
 const SERVER = "198.51.100.1";
 const CLIENT = "198.51.100.2";
+/** No further run starts after this long. On a lossy link one run of a peer can take minutes. */
+const REPEAT_FOR = 25_000;
 const MEMORY_POLL = 250;
 /** wvtftpd does not share a file between requests until its timestamps are this old. */
 const FILE_SETTLING = 2100;
@@ -59,7 +61,7 @@ export class Course {
     await this.#client.sh(up("far", CLIENT));
   }
 
-  /** Starts the server afresh, runs the workload `runs` times, and stops it. */
+  /** Starts the server afresh, runs the workload up to `runs` times, and stops it. */
   async measure(contender: Contender, runs: number): Promise<Sample[]> {
     const { path } = this.#scratch;
     this.#scratch.write("empty.conf", "");
@@ -74,7 +76,10 @@ export class Course {
     );
     await delay(MEMORY_POLL);
     const samples: Sample[] = [];
-    while (samples.length < runs) samples.push(await this.#sample(server.pid));
+    const end = performance.now() + REPEAT_FOR;
+    while (samples.length < runs && performance.now() < end) {
+      samples.push(await this.#sample(server.pid));
+    }
     return samples;
   }
 

@@ -24,7 +24,7 @@ function speedCell(samples: Sample[]): string {
   const speeds = samples.map((sample) => sample.megabytesPerSecond);
   const spread = 50 * (Math.max(...speeds) - Math.min(...speeds)) / speedOf(samples);
   const failures = Math.max(...samples.map((sample) => sample.failures));
-  return `${figure(speedOf(samples))} ±${spread.toFixed(0)}%${
+  return `${figure(speedOf(samples))} ${samples.length > 1 ? `±${spread.toFixed(0)}%` : "(1 run)"}${
     failures ? `, ${failures} failed` : ""
   }`;
 }
