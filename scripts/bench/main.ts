@@ -5,8 +5,8 @@ import { fail, ROOT } from "../support/shell.ts";
 import { drawChart } from "./chart.ts";
 import { type Contender, prepareContenders } from "./contenders.ts";
 import { compareFirmware } from "./firmware.ts";
-import { Course, type Sample } from "./measure.ts";
-import { report, type Row, speedOf } from "./report.ts";
+import { measure } from "./measure.ts";
+import { figure, report, type Row, speedOf } from "./report.ts";
 import { SWEEP, type Workload, WORKLOADS } from "./workloads.ts";
 
 const USUAL = [...WORKLOADS.map(({ id }) => id), "chart"];
@@ -27,21 +27,14 @@ const wanted = flags.servers ? String(flags.servers).split(",") : names;
 if (wanted.some((name) => !names.includes(name))) fail(`--servers takes ${names.join(",")}`);
 if (!await canMakeNamespaces()) fail("Cannot make a network namespace here.");
 const contenders = everyone.filter(({ name }) => wanted.includes(name));
-/** Our flags make no difference to the peers, so rows that differ only in those share their runs. */
-const peerSamples = new Map<string, Sample[]>();
 
-async function runRow(workload: Workload, entrants: Contender[], count: number): Promise<Row> {
+async function runRow(workload: Workload, candidates: Contender[], count: number): Promise<Row> {
   console.error(`Running: ${workload.title}`);
-  const { size, link, load, oursOnly } = workload;
-  await using course = await Course.create(workload);
-  const samples = new Map<Contender, Sample[]>();
-  for (const contender of entrants) {
-    if ((oursOnly && !contender.transport) || (link?.upload && !contender.takesUploads)) continue;
-    const key = JSON.stringify([contender.name, size, link, load]);
-    samples.set(contender, peerSamples.get(key) ?? await course.measure(contender, count));
-    console.error(`  ${contender.name}: ${speedOf(samples.get(contender)!).toFixed(2)} MB/s`);
-    if (!contender.transport) peerSamples.set(key, samples.get(contender)!);
-  }
+  const entrants = candidates.filter(({ transport, takesUploads }) =>
+    (transport || !workload.oursOnly) && (takesUploads || !workload.link?.upload)
+  );
+  const samples = await measure(workload, entrants, count);
+  for (const [{ name }, own] of samples) console.error(`  ${name}: ${figure(speedOf(own))} MB/s`);
   return { workload, samples };
 }
 
@@ -55,7 +48,7 @@ if (rows.length > 0) console.log(`\n${report(rows, contenders)}`);
 if (only.includes("chart")) {
   const lines = [everyone[0], ...everyone.filter(({ transport }) => !transport)];
   const points: Row[] = [];
-  for (const workload of SWEEP) points.push(await runRow(workload, lines, 1));
+  for (const workload of SWEEP) points.push(await runRow(workload, lines, Math.min(3, runs)));
   Deno.writeTextFileSync(`${ROOT}/scripts/bench/chart.svg`, drawChart(points, lines));
   console.log("\nDrew scripts/bench/chart.svg");
 }

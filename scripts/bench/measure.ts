@@ -5,7 +5,7 @@ import { Namespace } from "../support/namespace.ts";
 import { noise } from "../support/random.ts";
 import { Scratch } from "../support/scratch.ts";
 import { attempt, exists, run, script } from "../support/shell.ts";
-import { cpuSecondsOf, machineCpuSeconds, megabytesOf } from "../support/usage.ts";
+import { cpuSecondsOf, familyOf, machineCpuSeconds, megabytesOf } from "../support/usage.ts";
 import type { Contender } from "./contenders.ts";
 import type { Load, LoadResult } from "./load.ts";
 import type { Workload } from "./workloads.ts";
@@ -21,33 +21,39 @@ export interface Sample {
 const SERVER = "198.51.100.1";
 const CLIENT = "198.51.100.2";
 /** No further run starts after this long. On a lossy link one run of a peer can take minutes. */
-const REPEAT_FOR = 25_000;
+const REPEAT_FOR = 20_000;
 const MEMORY_POLL = 250;
 /** wvtftpd does not share a file between requests until its timestamps are this old. */
 const FILE_SETTLING = 2100;
 
-/** The file, the hosts and the link of one workload, on which each contender takes its turn. */
-export class Course {
+/** tftpd-hpa's workers would outlive it. */
+function stopFamily(pid: number | undefined): void {
+  for (const member of pid ? familyOf(pid) : []) {
+    try {
+      Deno.kill(member, "SIGKILL");
+    } catch {
+      // It has ended by itself.
+    }
+  }
+}
+
+/** One contender's server for one workload, with hosts and a link of its own. */
+class Lane {
+  readonly samples: Sample[] = [];
+  finished = false;
+  #spent = 0;
   readonly #workload: Workload;
-  readonly #file: Uint8Array;
   readonly #scratch: Scratch;
   readonly #server: Namespace;
   readonly #client: Namespace;
   #wire: Child | undefined;
+  #process: Child | undefined;
 
-  private constructor(workload: Workload, [server, client]: Namespace[]) {
+  constructor(workload: Workload, scratch: Scratch, [server, client]: Namespace[]) {
     this.#workload = workload;
-    this.#file = noise(workload.size);
-    this.#scratch = new Scratch({ "root/file": this.#file });
+    this.#scratch = scratch;
     this.#server = server;
     this.#client = client;
-  }
-
-  static async create(workload: Workload): Promise<Course> {
-    const course = new Course(workload, [await Namespace.create(), await Namespace.create()]);
-    await course.#connect(workload.link ?? { rtt: 0 });
-    await delay(FILE_SETTLING);
-    return course;
   }
 
   /** Loopback workloads get the link too, as tftpd-hpa will not start on a host without one. */
@@ -61,26 +67,27 @@ export class Course {
     await this.#client.sh(up("far", CLIENT));
   }
 
-  /** Starts the server afresh, runs the workload up to `runs` times, and stops it. */
-  async measure(contender: Contender, runs: number): Promise<Sample[]> {
-    const { path } = this.#scratch;
-    this.#scratch.write("empty.conf", "");
-    const command = contender.command(`${path}/root`, this.#workload.flags ?? []);
-    const logged = ["sh", "-c", `exec "$@" >${path}/log 2>&1`, "sh", ...command];
-    const listening = (): Promise<string> => this.#server.sh("ss -Huln sport = :69");
-    await until(() => "the last server's workers to end", async () => !await listening());
-    await using server = new Child(this.#server.inside(logged));
-    await until(
-      () => `${contender.name} to listen:\n${this.#scratch.text("log")}`,
-      listening,
+  async start(contender: Contender): Promise<void> {
+    const { link = { rtt: 0 }, flags = [] } = this.#workload;
+    await this.#connect(link);
+    const log = this.#scratch.write(`${contender.name}.log`, "");
+    const command = contender.command(`${this.#scratch.path}/root`, flags);
+    this.#process = new Child(
+      this.#server.inside(["sh", "-c", 'exec "$@" >"$0" 2>&1', log, ...command]),
     );
-    await delay(MEMORY_POLL);
-    const samples: Sample[] = [];
-    const end = performance.now() + REPEAT_FOR;
-    while (samples.length < runs && performance.now() < end) {
-      samples.push(await this.#sample(server.pid));
-    }
-    return samples;
+    await until(
+      () => `${contender.name} to listen:\n${Deno.readTextFileSync(log)}`,
+      () => this.#server.sh("ss -Huln sport = :69"),
+    );
+  }
+
+  async run(): Promise<void> {
+    const startedAt = performance.now();
+    this.samples.push(await this.#sample(this.#process!.pid));
+    this.#spent += performance.now() - startedAt;
+    // A server that has lost clients goes on resending to them, at the cost of those who follow.
+    this.finished = this.#spent > REPEAT_FOR || this.samples.at(-1)!.failures > 0;
+    if (this.finished) await this[Symbol.asyncDispose]();
   }
 
   async #sample(pid: number): Promise<Sample> {
@@ -128,15 +135,37 @@ export class Course {
     // The peers acknowledge an upload before they have written its end.
     if (upload) await delay(MEMORY_POLL);
     if (!exists(`${path}/${copy}`)) return { seconds, failures: 1 };
-    const right = Buffer.compare(this.#scratch.read(copy), this.#file) === 0;
+    const right = Buffer.compare(this.#scratch.read(copy), this.#scratch.read("root/file")) === 0;
     Deno.removeSync(`${path}/${copy}`);
     return { seconds, failures: right ? 0 : 1 };
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
+    if (this.#process?.code === undefined) stopFamily(this.#process?.pid);
+    await this.#process?.exited;
     await this.#wire?.stop();
-    await this.#server[Symbol.asyncDispose]();
-    await this.#client[Symbol.asyncDispose]();
-    this.#scratch[Symbol.dispose]();
   }
+}
+
+/** The contenders take turns, so that a machine whose speed drifts treats them alike. */
+export async function measure(
+  workload: Workload,
+  contenders: Contender[],
+  runs: number,
+): Promise<Map<Contender, Sample[]>> {
+  await using stack = new AsyncDisposableStack();
+  const scratch = stack.use(new Scratch({ "root/file": noise(workload.size), "empty.conf": "" }));
+  const host = async (): Promise<Namespace> => stack.use(await Namespace.create());
+  const lanes = new Map<Contender, Lane>();
+  for (const contender of contenders) {
+    lanes.set(contender, stack.use(new Lane(workload, scratch, [await host(), await host()])));
+    await lanes.get(contender)!.start(contender);
+  }
+  await delay(FILE_SETTLING);
+  for (let round = 0; round < runs; round++) {
+    for (const lane of lanes.values()) {
+      if (!lane.finished) await lane.run();
+    }
+  }
+  return new Map([...lanes].map(([contender, { samples }]) => [contender, samples]));
 }

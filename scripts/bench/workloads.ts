@@ -28,7 +28,7 @@ export const WORKLOADS: Workload[] = [
   { id: "rtt", title: "1 client, 512, 1 ms round trip",
     size: 4 * MB, link: { rtt: 1 }, target: both(12) },
   { id: "rtt-3", title: "the same, --prefetch 3",
-    size: 4 * MB, link: { rtt: 1 }, flags: ["--prefetch", "3"], target: both(2.7) },
+    size: MB, link: { rtt: 1 }, flags: ["--prefetch", "3"], target: both(2.7) },
   { id: "rtt-64", title: "the same, --max-prefetch 64",
     size: 4 * MB, link: { rtt: 1 }, flags: ["--max-prefetch", "64"], target: both(30) },
   { id: "loss", title: "1 ms, 1% loss each way",
