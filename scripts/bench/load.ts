@@ -54,7 +54,9 @@ const epoll = checked(libc, libc.bind("epoll_create1", "i32")(0));
 /** V8 moves small arrays around unless they have a buffer of their own. */
 const pinned = (length: number): Uint8Array => new Uint8Array(new ArrayBuffer(length));
 const load: Load = JSON.parse(Deno.args[0]);
-const original = Buffer.from(Deno.readFileSync(load.original).buffer);
+const { size } = Deno.statSync(load.original);
+/** Padded, because Deno checks the packet's bounds against this length too. */
+const original = Buffer.concat([Deno.readFileSync(load.original)], Math.max(size, 65536));
 const options = new Map(Object.entries(load.options));
 const request = encodePacket({ type: "read", name: load.name, mode: "octet", options });
 const server = Uint8Array.of(AF_INET, 0, load.port >> 8, load.port, 127, 0, 0, 1);
@@ -104,7 +106,7 @@ function hear(client: Client, length: number, now: number): boolean | undefined 
     return void (client.gapReported = true);
   }
   const start = received * client.blockSize;
-  const end = Math.min(original.length, start + client.blockSize);
+  const end = Math.min(size, start + client.blockSize);
   if (original.compare(packet, 4, length, start, end) !== 0) return false;
   client.received++;
   client.gapReported = false;

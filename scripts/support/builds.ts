@@ -2,7 +2,8 @@ import { dirname } from "@std/path";
 import { DENO_FLAGS } from "../../lib/daemon/deno_flags.ts";
 import { attempt, CACHE, type Finished, ROOT, run } from "./shell.ts";
 
-/** Of the releases compared, the one whose two processes idle in the least memory. */
+/** Other releases make a smaller binary, but need over 30 MB for each of our two idle processes
+ * before any of our code is loaded. */
 const BUN = "bun@1.5.0";
 export const BUN_TARGETS = ["x64", "arm64", "x64-musl", "arm64-musl"];
 export const DEFAULT_OUTPUT = `${ROOT}/dist/wvtftpd`;
