@@ -20,6 +20,8 @@ export interface DownloadOptions extends TransferOptions {
 const MOST_UNANSWERED_REPEATS = 48;
 /** Fewer do for the final block if nothing at all is heard, as each copy of it follows the doubts. */
 const SILENT_REPEATS_BEFORE_END = 12;
+/** iPXE misplaces a second copy of block 65535. If its ACK was lost, it repeats that sooner than this. */
+const WAIT_BEFORE_WRAP = 1000;
 /** Timeouts that resend the first missing block before the other unacknowledged ones are tried. */
 const PLAIN_TIMEOUTS = 4;
 
@@ -105,6 +107,11 @@ export class Download extends Transfer {
     return Math.min(this.#final, Math.max(ahead, this.#acked + this.#window));
   }
 
+  /** Once iPXE has this block, it takes any earlier one for a block of the next round. */
+  get #lastBeforeWrap(): number {
+    return this.#windowed ? Infinity : this.#wrap - 1;
+  }
+
   protected get couldBeProbe(): boolean {
     return this.#acked <= 1;
   }
@@ -143,7 +150,7 @@ export class Download extends Transfer {
       this.#turbulent = true;
       this.#doubts.add(from + 1, block - 1);
     }
-    if (block >= this.#wrap) this.#passWrap(now);
+    if (block >= this.#wrap - 1) this.#nearWrap(now);
     this.#reviewSuspicion(now);
     if (block > 0 && (block - from) % this.#window !== 0) this.#suspectGap(now);
     if (this.#inFlight > 0) this.timer.start(now);
@@ -159,11 +166,12 @@ export class Download extends Transfer {
     this.timer.sample(now - sentAt);
   }
 
-  #passWrap(now: number): void {
+  #nearWrap(now: number): void {
+    // To old U-Boot, a late copy of 65535 or 0 would belong to the next round.
+    if (this.#turbulent && !this.#windowed) this.pausedUntil = now + this.timer.timeout;
+    if (this.#acked < this.#wrap) return;
     this.#wrap += this.#numbers.period;
     this.#wrapIsClear = false;
-    // A late copy of block 0 that arrived after block 1 would count as a second wrap.
-    if (this.#turbulent && !this.#windowed) this.pausedUntil = now + this.timer.timeout;
   }
 
   /** A client that had only paused goes on to acknowledge the rest, and needs none of it again. */
@@ -258,7 +266,7 @@ export class Download extends Transfer {
     } else {
       const payload = this.#read(this.#next);
       if (!payload) return true;
-      const atWrap = this.#next === this.#wrap;
+      const atWrap = this.#next === this.#lastBeforeWrap;
       const held = atWrap || payload.length < this.negotiated.blockSize;
       const enough = doubts.unansweredRepeats >= MOST_UNANSWERED_REPEATS ||
         (!atWrap && doubts.silentRepeats >= SILENT_REPEATS_BEFORE_END);
@@ -285,20 +293,21 @@ export class Download extends Transfer {
       this.#final = block;
       this.#finalLength = payload.length;
     }
-    if (isFinal || block === this.#wrap) return this.#sendPointOfNoReturn(block, now);
+    if (isFinal || block === this.#lastBeforeWrap) return this.#sendPointOfNoReturn(block, now);
     this.#emit(block, payload, now);
     return true;
   }
 
-  /** After the final block or the wrap, no earlier block can be repaired. */
+  /** After the final block or the last before the wrap, no earlier block can be repaired. */
   #sendPointOfNoReturn(block: number, now: number): boolean {
-    if (!this.#doubts.strict && this.#inFlight > 0) {
+    const atWrap = block === this.#lastBeforeWrap && block !== this.#final;
+    if ((atWrap || !this.#doubts.strict) && this.#inFlight > 0) {
       this.#stuck = true;
       return false;
     }
     // Doubts remain only if the client has gone silent. Should it wake, they arrive first.
     for (const doubt of this.#doubts.blocks) if (!this.#send(doubt, now)) return false;
-    if (block === this.#wrap && !this.#wrapIsClear && !this.#windowed) {
+    if (atWrap && !this.#wrapIsClear) {
       this.#wrapIsClear = true;
       this.#doubts.forget();
       if (this.#turbulent) {
@@ -307,7 +316,9 @@ export class Download extends Transfer {
         return false;
       }
     }
-    return this.#send(block, now);
+    if (!this.#send(block, now)) return false;
+    if (atWrap) this.timer.startAtLeast(WAIT_BEFORE_WRAP, now);
+    return true;
   }
 
   #read(block: number): Uint8Array | undefined {

@@ -53,8 +53,9 @@ export class RetryTimer {
     if (this.deadline === Infinity) this.deadline = now + this.timeout;
   }
 
-  startLongest(now: number): void {
-    this.deadline = now + Math.max(this.timeout, this.#limits.max);
+  /** Waits longer than usual, as far as Max Timeout allows. */
+  startAtLeast(wait: number, now: number): void {
+    this.deadline = now + Math.max(this.timeout, Math.min(wait, this.#limits.max));
   }
 
   stop(): void {

@@ -98,7 +98,9 @@ export abstract class Transfer {
       return this.#giveUp(`the client stopped answering (${count} timeouts)`);
     }
     // A client whose first ACK was lost may ignore repeats, and speak again only at its own timeout.
-    if (!this.confirmed && count === MAX_UNCONFIRMED_RESENDS) this.timer.startLongest(now);
+    if (!this.confirmed && count === MAX_UNCONFIRMED_RESENDS) {
+      this.timer.startAtLeast(Infinity, now);
+    }
     this.onTimeout(now);
   }
 

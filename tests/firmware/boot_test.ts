@@ -5,7 +5,11 @@ import { testWith } from "../support/needs.ts";
 
 /** `deno task test` boots the quick ones, and `deno task test:firmware` all. */
 const NAMES = Deno.env.get("FIRMWARE")?.split(",") ?? Object.keys(FIRMWARES);
-const FIRST_BLOCK_65535 = "@th,64,32 0x0003ffff numgen inc mod 1000000 0";
+const AT_THE_WRAP = {
+  "block 65535": "0x0003ffff",
+  "ACK 65535": "0x0004ffff",
+  "ACK 65534": "0x0004fffe",
+};
 
 async function assertBoots(firmware, options) {
   const { checksum, expected, lost } = await boot(firmware, options);
@@ -21,10 +25,11 @@ for (const name of NAMES) {
   test(`${name} does so with 1% loss each way`, () =>
     assertBoots(firmware, { lose: "numgen random mod 100 0" }));
   if (name !== "iPXE" && name !== "GRUB") continue;
-  test(`${name} does so across two wraps with block 65535 lost`, () =>
-    assertBoots(firmware, {
-      size: 132_000 * 128,
-      flags: ["--max-block-size", "128"],
-      lose: FIRST_BLOCK_65535,
-    }));
+  for (const [packet, header] of Object.entries(AT_THE_WRAP)) {
+    const lose = `@th,64,32 ${header} numgen inc mod 1000000 0`;
+    // After a lost ACK, the harm that iPXE can come to shows in a file that ends before the next wrap.
+    const size = (packet.startsWith("ACK") ? 70_000 : 132_000) * 128;
+    test(`${name} does so with ${packet} lost`, () =>
+      assertBoots(firmware, { size, flags: ["--max-block-size", "128"], lose }));
+  }
 }

@@ -105,10 +105,13 @@ Deno.test("a file of whole blocks ends with an empty one, and the final ACK ends
   link.expectSilenceFor(60_000);
 });
 
-Deno.test("block 0 waits for ACK 65535", () => {
+Deno.test("block 65535 goes alone with a longer timeout, and block 0 waits for its ACK", () => {
   const link = downloadInProgress({ acked: 65532 });
-  link.send(ack(65533), ack(65534));
+  link.send(ack(65533));
   link.expect();
+  link.send(ack(65534));
+  link.expect(data(65535));
+  link.expectSilenceFor(999);
   link.send(ack(65535));
   link.expect(data(0));
   link.send(ack(0));

@@ -32,7 +32,7 @@ const RULES = {
     holds: (engine) => isRight("old U-Boot", { engine, size: 50_000, drop: dropOnce("data", 20) }),
   },
   "the final block waits for all before it": {
-    cut: [["isFinal || block === this.#wrap", "block === this.#wrap"]],
+    cut: [["isFinal || block === this.#lastBeforeWrap", "block === this.#lastBeforeWrap"]],
     holds: (engine) => isRight("old U-Boot", { engine, size: 5000, drop: dropOnce("data", 9) }),
   },
   "block 1 goes alone": {
@@ -46,8 +46,16 @@ const RULES = {
       }),
   },
   "no block crosses the wrap": {
-    cut: [[", this.#wrap - 1)", ")"], ["isFinal || block === this.#wrap", "isFinal"]],
+    cut: [[", this.#wrap - 1)", ")"], ["isFinal || block === this.#lastBeforeWrap", "isFinal"]],
     holds: (engine) => isRight("iPXE", { engine, ...wrapping, drop: dropOnce("data", 65535) }),
+  },
+  "no block from before the wrap follows 65535": {
+    cut: [["isFinal || block === this.#lastBeforeWrap", "isFinal"]],
+    holds: (engine) => isRight("iPXE", { engine, ...wrapping, drop: dropOnce("ack", 65534) }),
+  },
+  "block 65535 is not repeated before the client can repeat its ACK": {
+    cut: [["WAIT_BEFORE_WRAP = 1000", "WAIT_BEFORE_WRAP = 0"]],
+    holds: (engine) => isRight("iPXE", { engine, ...wrapping, drop: dropOnce("ack", 65535) }),
   },
   "the depth that failed is remembered": {
     cut: [["this.#depth.onLoss();", ""]],

@@ -50,7 +50,7 @@ for (const [name, model] of Object.entries(MODELS)) {
   Deno.test(`${name} survives loss on both sides of a wrap`, () => {
     const calm = { ...model, pauses: 0, skippedAcks: 0 };
     for (const type of ["data", "ack"]) {
-      for (const block of [65534, 65535, 0, 1]) {
+      for (const block of [65530, 65533, 65534, 65535, 0, 1]) {
         const nth = block === 1 || (block === 0 && type === "ack") ? 2 : 1;
         const drop = dropOnce(type, block, nth);
         const { client } = simulateDownload(calm, { size: 65_600 * 8, request: TINY, drop });

@@ -58,7 +58,7 @@ function ipxe(host) {
       if (host.isShort(payload)) final = { block, payload };
       while (have.delete(whole + 1)) whole++;
       host.ack(whole);
-      if (final && whole >= final.block) host.finish(final.block, final.payload);
+      if (final && whole >= final.block && have.size === 0) host.finish(final.block, final.payload);
     },
   };
 }
@@ -95,7 +95,7 @@ export const MODELS = {
   "U-Boot 2023": { logic: uBoot2023 },
   "PXELINUX": { logic: inOrder((host, state) => host.ack(state.last)) },
   "UEFI with a window": { logic: windowed, options: { windowsize: 4 } },
-  "iPXE": { logic: ipxe },
+  "iPXE": { logic: ipxe, timeout: 250 },
   "GRUB": { logic: inOrder(() => {}), pauses: 0.01, skippedAcks: 0.01 },
   "GRUB that repeats old ACKs": {
     logic: inOrder((host, state, number) => isOld(state, number) && host.ack(number)),

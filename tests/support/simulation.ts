@@ -7,7 +7,7 @@ import { ack, data, rrq } from "./packets.ts";
 import { ADAPTIVE, agree, sourceOf, TIMEOUTS, UNWATCHED } from "./transfers.ts";
 
 const CLIENT_TIMEOUT = 5000;
-const CLIENT_RETRIES = 10;
+const CLIENT_PATIENCE = 50_000;
 const FLASH_WRITE = 250;
 const CONTENT = noise(2_000_000);
 
@@ -27,6 +27,7 @@ class Host {
   constructor({ network, model, file, negotiated, send }) {
     Object.assign(this, { network, model, file, send }, negotiated);
     this.memory = new Uint8Array(file.length + this.blockSize);
+    this.timeout = model.timeout ?? CLIENT_TIMEOUT;
     this.logic = model.logic(this);
     this.#watch();
   }
@@ -76,10 +77,10 @@ class Host {
   }
 
   #watch() {
-    this.network.after(this.#heardAt + CLIENT_TIMEOUT - this.network.now, () => {
+    this.network.after(this.#heardAt + this.timeout - this.network.now, () => {
       if (this.verdict !== "unfinished") return;
-      if (this.network.now + 1e-6 >= this.#heardAt + CLIENT_TIMEOUT) {
-        if (++this.#retries > CLIENT_RETRIES) return this.abort("timed out");
+      if (this.network.now + 1e-6 >= this.#heardAt + this.timeout) {
+        if (++this.#retries * this.timeout > CLIENT_PATIENCE) return this.abort("timed out");
         this.#heardAt = this.network.now;
         if (this.#seen.size > 0) this.logic.onTimeout();
       }
