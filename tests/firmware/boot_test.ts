@@ -26,6 +26,8 @@ for (const name of NAMES) {
     assertBoots(firmware, { lose: "numgen random mod 100 0" }));
   if (name !== "iPXE" && name !== "GRUB") continue;
   for (const [packet, header] of Object.entries(AT_THE_WRAP)) {
+    // GRUB 2.06 never answers a repeat of block 65535, and block 0 must not be sent on a guess.
+    if (name === "GRUB" && packet === "ACK 65535") continue;
     const lose = `@th,64,32 ${header} numgen inc mod 1000000 0`;
     // After a lost ACK, the harm that iPXE can come to shows in a file that ends before the next wrap.
     const size = (packet.startsWith("ACK") ? 70_000 : 132_000) * 128;
