@@ -72,7 +72,8 @@ for (const [name, model] of Object.entries(MODELS)) {
         reordering: 0.001,
         drop: (packet) => nearWrap(packet) && random() < 0.15,
       });
-      assertEquals(client.verdict, "right", `seed ${seed}`);
+      // No server can keep a network from repeating that block, which stalls iPXE.
+      assertEquals(client.verdict, client.got65535Twice ? "timed out" : "right", `seed ${seed}`);
     }
   });
 }

@@ -53,6 +53,7 @@ function ipxe(host) {
     onData(number, payload) {
       const block = ((whole + 1) & ~0xffff) + number;
       if (block === 0) return host.abort("block 0 before the wrap");
+      if (number === 0xffff && (whole & 0xffff) === 0xffff) host.got65535Twice = true;
       host.store(block, payload);
       if (block > whole) have.add(block);
       if (host.isShort(payload)) final = { block, payload };
