@@ -83,10 +83,10 @@ class Reader {
 
   read(entry: Entry): void {
     const { path, value, line } = entry;
-    const meaning = meaningOf(entry);
     if (value === undefined && /^\[\s*tftp/i.test(path.at(-1)!)) {
       return this.#report("error", line, "This section's name lacks its closing ]");
     }
+    const meaning = meaningOf(entry);
     if (!meaning) return this.#checkStray(entry);
     if (value === undefined) {
       return this.#report(

@@ -27,8 +27,8 @@ const MEMORY_POLL = 250;
 const FILE_SETTLING = 2100;
 
 /** tftpd-hpa's workers would outlive it. */
-function stopFamily(pid: number | undefined): void {
-  for (const member of pid ? familyOf(pid) : []) {
+function stopFamily(pid: number): void {
+  for (const member of familyOf(pid)) {
     try {
       Deno.kill(member, "SIGKILL");
     } catch {
@@ -141,7 +141,7 @@ class Lane {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    if (this.#process?.code === undefined) stopFamily(this.#process?.pid);
+    if (this.#process && this.#process.code === undefined) stopFamily(this.#process.pid);
     await this.#process?.exited;
     await this.#wire?.stop();
   }

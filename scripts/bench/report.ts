@@ -59,8 +59,9 @@ function table(
 /** The first line is the heading. */
 export function markdownTable(lines: string[][]): string {
   const widths = lines[0].map((_, at) => Math.max(...lines.map((line) => line[at].length)));
-  lines.splice(1, 0, widths.map((width) => "-".repeat(width)));
-  return lines.map((line) => `| ${line.map((text, at) => text.padEnd(widths[at])).join(" | ")} |`)
+  return lines.toSpliced(1, 0, widths.map((width) => "-".repeat(width))).map((line) =>
+    `| ${line.map((text, at) => text.padEnd(widths[at])).join(" | ")} |`
+  )
     .join("\n");
 }
 

@@ -6,7 +6,7 @@ import { attempt, exists } from "../../scripts/support/shell.ts";
 import { cpuSecondsOf, familyOf } from "../../scripts/support/usage.ts";
 import { BUILDS, testWith, VARIANTS } from "../support/needs.ts";
 import { ack, rrq, textOf } from "../support/packets.ts";
-import { serve, Site } from "../support/server.ts";
+import { ON_LOOPBACK, serve, Site } from "../support/server.ts";
 
 const LONG = "x".repeat(5000);
 
@@ -113,10 +113,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
         const command = [
           ...program,
           ...site.flags,
-          "--port",
-          "0",
-          "--listen",
-          "127.0.0.1",
+          ...ON_LOOPBACK,
           ...args,
         ];
         assertOneLine(await attempt(command, { timeout: 20_000 }), status, pattern);
@@ -132,10 +129,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       "-setuid",
       ...program,
       ...site.flags,
-      "--port",
-      "0",
-      "--listen",
-      "127.0.0.1",
+      ...ON_LOOPBACK,
       "--user",
       "nobody",
     ];
@@ -190,10 +184,7 @@ Deno.test("-v logs each step, and -q only trouble", async () => {
     ...BUILDS.Deno.program,
     ...site.flags,
     "-q",
-    "--port",
-    "0",
-    "--listen",
-    "127.0.0.1",
+    ...ON_LOOPBACK,
   ]);
   await quiet.says(/Unknown key/);
   await quiet.stop();

@@ -4,7 +4,7 @@ import { until } from "../../scripts/support/child.ts";
 import { unpack } from "../../scripts/support/debian.ts";
 import { attempt, run } from "../../scripts/support/shell.ts";
 import { BUILDS, testWith } from "../support/needs.ts";
-import { serve, Site } from "../support/server.ts";
+import { ON_LOOPBACK, serve, Site } from "../support/server.ts";
 
 const FILES = { image: "x".repeat(20 * 512) };
 const STATUS = ["--status", "127.0.0.1:0"];
@@ -99,10 +99,7 @@ test("the log has colour on a terminal, unless NO_COLOR is set", async () => {
       ...environment,
       ...FROM_SOURCE,
       ...site.flags,
-      "--port",
-      "0",
-      "--listen",
-      "127.0.0.1",
+      ...ON_LOOPBACK,
       "--pid-file",
       `${site.path}/pid`,
     ];

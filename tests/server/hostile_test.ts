@@ -8,7 +8,7 @@ import { descriptorsOf, familyOf, megabytesOf } from "../../scripts/support/usag
 import { Client } from "../support/client.ts";
 import { BUILDS, testWith, VARIANTS } from "../support/needs.ts";
 import { ack, error, rrq, textOf, wrq } from "../support/packets.ts";
-import { serve, Site } from "../support/server.ts";
+import { ON_LOOPBACK, serve, Site } from "../support/server.ts";
 
 const BIG = noise(20_000);
 const FILES = { a: BIG, small: "S" };
@@ -150,10 +150,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       ...piped,
       ...program,
       ...site.flags,
-      "--port",
-      "0",
-      "--listen",
-      "127.0.0.1",
+      ...ON_LOOPBACK,
     ]);
     const client = new Client(Number((await server.says(/port (\d+).*closed/s))[1]), "127.0.0.1");
     for (let round = 0; round < 5; round++) {

@@ -8,7 +8,6 @@ export class Network {
   now = 0;
   #events = new BinaryHeap((a, b) => a.at - b.at || a.order - b.order);
   #order = 0;
-  #wakeAt = Infinity;
 
   constructor({ seed = 1, delay = 0.5, loss = 0, duplication = 0, reordering = 0, drop } = {}) {
     Object.assign(this, { random: seeded(seed), delay, loss, duplication, reordering, drop });
@@ -30,10 +29,10 @@ export class Network {
   /** Runs the scheduler after each event and at each time it asks for, until all is quiet. */
   run(scheduler) {
     for (let step = 0; step < STEP_LIMIT; step++) {
-      this.#wakeAt = scheduler.run(this.now);
+      const wakeAt = scheduler.run(this.now);
       const nextAt = this.#events.peek()?.at ?? Infinity;
-      if (Math.min(nextAt, this.#wakeAt) === Infinity) return;
-      this.now = Math.max(this.now, Math.min(nextAt, this.#wakeAt));
+      if (Math.min(nextAt, wakeAt) === Infinity) return;
+      this.now = Math.max(this.now, Math.min(nextAt, wakeAt));
       if (nextAt <= this.now) this.#events.pop().action();
     }
     throw new Error("Livelock");

@@ -4,6 +4,8 @@ import { Scratch } from "../../scripts/support/scratch.ts";
 import { attempt } from "../../scripts/support/shell.ts";
 import { Client } from "./client.ts";
 
+export const ON_LOOPBACK = ["--port", "0", "--listen", "127.0.0.1"];
+
 /** A base dir `root/` and a config file, in a scratch folder. `$ROOT` in the config names the former. */
 export class Site extends Scratch {
   root = `${this.path}/root`;
@@ -77,7 +79,7 @@ class Server extends Child {
 /** On a free port of loopback, or with `host` on port 69 of that namespace. */
 export async function serve({ site, program = FROM_SOURCE, flags = [], host, ...contents } = {}) {
   const used = site ?? new Site(contents);
-  const where = host ? [] : ["--port", "0", "--listen", "127.0.0.1"];
+  const where = host ? [] : ON_LOOPBACK;
   const command = [...program, ...used.flags, ...where, "--log-format", "json", ...flags];
   const server = new Server(host?.inside(command) ?? command, { cwd: used.path });
   Object.assign(server, { site: used, ownsSite: !site });
