@@ -1,16 +1,19 @@
-// A link with real delay: joins two new tun devices, and holds each packet for half the round trip.
-// Usage: wire.ts DEVICE DEVICE RTT_MS LOSS DUPLICATION.
-// It ends when its standard input does.
+// A link with real delay: joins two new tun devices, with a `Channel` each way.
+// Usage: wire.ts DEVICE DEVICE JSON, where JSON is a `LinkShape`.
+// Each line of its standard input is a new round trip in ms. It ends when that input does.
 import { bytesOf, checked, cString, openLibc } from "../../lib/platform/libc.ts";
 import { O_NONBLOCK, POLLIN } from "../../lib/transport/linux/abi.ts";
+import type { LinkShape } from "../support/link.ts";
 import { seeded } from "../support/random.ts";
+import { Channel } from "./channel.ts";
 
 const O_RDWR = 2;
 const TUNSETIFF = 0x400454ca;
 const TUN_WITHOUT_HEADER = 0x1001;
 const PR_SET_TIMERSLACK = 29;
-const SLOTS = 4096;
-const SLOT_SIZE = 1600;
+const STDIN = 0;
+/** In ms. Under a second, so that it fits the nanoseconds of a `timespec`. */
+const LONGEST_WAIT = 900;
 
 const libc = openLibc();
 const read = libc.bind("read", "i32", "buffer", "i32");
@@ -27,41 +30,49 @@ function createTun(name: string): number {
   return fd;
 }
 
-function relay(ends: number[], oneWay: number, [loss, duplication]: number[]): void {
+/** Gives false at the end of the input. */
+function readRoundTrip(channels: Channel[]): boolean {
+  const bytes = new Uint8Array(256);
+  const length = read(STDIN, bytes, bytes.length);
+  if (length <= 0) return false;
+  const lines = new TextDecoder().decode(bytes.subarray(0, length)).trim().split("\n");
+  for (const channel of channels) channel.delay = Number(lines.at(-1)) / 2;
+  return true;
+}
+
+function relay(ends: number[], shape: LinkShape): void {
+  const { loss = 0, duplication = 0 } = shape;
   const random = seeded(1);
-  const ring = Array.from(
-    { length: SLOTS },
-    () => ({ bytes: new Uint8Array(SLOT_SIZE), length: 0, to: 0, due: 0 }),
-  );
-  const watched = Int32Array.from([...ends, 0].flatMap((fd) => [fd, POLLIN]));
+  const channels = ends.map(() => new Channel(shape));
+  const watched = Int32Array.from([...ends, STDIN].flatMap((fd) => [fd, POLLIN]));
   const timeout = new Int32Array(4);
   const [watchedBytes, timeoutBytes] = [watched, timeout].map(bytesOf);
   const isReady = (index: number): boolean => watched[2 * index + 1] >>> 16 !== 0;
-  for (let first = 0, next = 0; !isReady(2);) {
-    const wait = first === next ? 900 : ring[first % SLOTS].due - performance.now();
-    timeout[2] = Math.max(0, wait) * 1e6;
+  while (!isReady(2) || readRoundTrip(channels)) {
+    const wait = Math.min(channels[0].nextDueAt, channels[1].nextDueAt) - performance.now();
+    timeout[2] = Math.max(0, Math.min(wait, LONGEST_WAIT)) * 1e6;
     ppoll(watchedBytes, 3n, timeoutBytes, 0n);
     for (let end = 0; end < 2; end++) {
-      while (isReady(end) && next - first < SLOTS) {
-        const slot = ring[next % SLOTS];
-        slot.length = read(ends[end], slot.bytes, SLOT_SIZE);
-        if (slot.length <= 0) break;
-        slot.to = ends[1 - end];
-        slot.due = performance.now() + oneWay;
-        if (random() >= loss) next++;
+      const channel = channels[end];
+      for (let bytes; isReady(end) && (bytes = channel.vacant);) {
+        const length = read(ends[end], bytes, bytes.length);
+        if (length <= 0) break;
+        if (random() >= loss) channel.admit(length, performance.now());
       }
     }
-    for (; first < next && ring[first % SLOTS].due <= performance.now(); first++) {
-      const { to, bytes, length } = ring[first % SLOTS];
-      write(to, bytes, length);
-      if (duplication > 0 && random() < duplication) write(to, bytes, length);
+    for (let end = 0; end < 2; end++) {
+      const to = ends[1 - end];
+      for (let slot; (slot = channels[end].take(performance.now()));) {
+        write(to, slot.bytes, slot.length);
+        if (duplication > 0 && random() < duplication) write(to, slot.bytes, slot.length);
+      }
     }
   }
 }
 
-const [near, far, rtt, ...faults] = Deno.args;
+const [near, far, shape] = Deno.args;
 const ends = [near, far].map(createTun);
 // The kernel would otherwise let each wait run 50 µs over.
 libc.bind("prctl", "i32", "isize")(PR_SET_TIMERSLACK, 1);
 console.log("ready");
-relay(ends, Number(rtt) / 2, faults.map(Number));
+relay(ends, JSON.parse(shape));
