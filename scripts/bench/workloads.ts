@@ -39,13 +39,13 @@ const crowd = (clients: number, downloads: number, options = {}): Workload["load
 // deno-fmt-ignore
 export const WORKLOADS: Workload[] = [
   { id: "rtt", title: "1 client, 512, 1 ms round trip",
-    size: 4 * MB, link: { rtt: 1 }, target: 25, mostCopies: 1.005 },
+    size: 4 * MB, link: { rtt: 1 }, target: 40, mostCopies: 1.005 },
   { id: "rtt-3", title: "the same, --prefetch 3",
     size: MB, link: { rtt: 1 }, flags: ["--prefetch", "3"], target: 2.7 },
   { id: "rtt-64", title: "the same, --max-prefetch 64",
     size: 4 * MB, link: { rtt: 1 }, flags: ["--max-prefetch", "64"], target: 30 },
   { id: "far", title: "20 ms round trip",
-    size: MB, link: { rtt: 20 }, target: 60, peers: "together" },
+    size: MB, link: { rtt: 20 }, target: 120, peers: "together" },
   { id: "loss-1", title: "1 ms, 1% loss each way; peers without loss",
     size: 2 * MB, link: { rtt: 1, loss: 0.01 }, target: 6, peers: "on a clean link" },
   { id: "loss-5", title: "1 ms, 5% loss each way; peers without loss",
