@@ -1,17 +1,17 @@
 import type { Contender } from "./contenders.ts";
 import { type Row, speedOf } from "./report.ts";
-
-/** Of one panel. */
-const [WIDTH, HEIGHT] = [480, 400];
-const [LEFT, RIGHT, TOP, BOTTOM] = [64, 465, 76, 344];
-/** The peers' lines lie on top of each other, so each has a width and a dash of its own. */
-const PENS = [
-  'stroke="#0b63ce" stroke-width="3"',
-  'stroke="#f2b56b" stroke-width="7"',
-  'stroke="#1b7f4b" stroke-width="3" stroke-dasharray="9 6"',
-  'stroke="#222222" stroke-width="2" stroke-dasharray="2 4"',
-];
-const CENTRED = 'text-anchor="middle"';
+import {
+  BOTTOM,
+  CENTRED,
+  drawPanels,
+  HEIGHT,
+  LEFT,
+  logScale,
+  PENS,
+  RIGHT,
+  text,
+  TOP,
+} from "./svg.ts";
 
 export interface Panel {
   axis: string;
@@ -20,33 +20,10 @@ export interface Panel {
   rows: Row[];
 }
 
-function logScale(low: number, high: number, from: number, to: number): (value: number) => number {
-  return (value) => Math.round(from + (to - from) * Math.log(value / low) / Math.log(high / low));
-}
-
-function text(x: number, y: number, words: string | number, more = ""): string {
-  return `<text x="${x}" y="${y}" ${more}>${words}</text>`;
-}
-
 /** Speed on logarithmic axes, in panels side by side. The first contender is ours. */
 export function drawChart(panels: Panel[], contenders: Contender[]): string {
-  const width = WIDTH * panels.length;
-  const step = (width - LEFT) / contenders.length;
-  return [
-    `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${HEIGHT}" width="${width}" font-family="sans-serif" font-size="13">`,
-    `<rect width="${width}" height="${HEIGHT}" fill="white"/>`,
-    text(LEFT, 26, "One stock client, 512-byte blocks, default settings", 'font-size="16"'),
-    ...contenders.flatMap(({ name, version }, line) => [
-      `<path d="M${LEFT + step * line} 48h36" ${PENS[line]}/>`,
-      text(LEFT + step * line + 44, 52, `${name} ${/^[\d.]+/.exec(version)}`),
-    ]),
-    ...panels.flatMap((panel, at) => [
-      `<g transform="translate(${WIDTH * at})">`,
-      ...drawPanel(panel, contenders),
-      "</g>",
-    ]),
-    "</svg>\n",
-  ].join("\n");
+  const drawn = panels.map((panel) => drawPanel(panel, contenders));
+  return drawPanels("One stock client, 512-byte blocks, default settings", contenders, drawn);
 }
 
 function drawPanel({ axis, places, rows }: Panel, contenders: Contender[]): string[] {

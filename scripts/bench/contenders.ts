@@ -16,11 +16,13 @@ export interface Contender {
   kind: "default" | "variant" | "use" | "peer";
   /** The ids of the only rows that it runs in. */
   rows?: string[];
+  /** Builds it, if that has not been done. */
+  prepare?(): Promise<void>;
   /** Starts what has to run beside it. */
   beside?(host: Namespace, site: Scratch): Promise<Companion>;
   takesUploads: boolean;
-  /** Serves `root` on port 69 in the foreground. `flags` are for wvtftpd alone. */
-  command(root: string, flags: string[]): string[];
+  /** Serves `root` on port 69 in the foreground. `config` and `flags` are for wvtftpd alone. */
+  command(setup: { root: string; config: string; flags: string[] }): string[];
 }
 
 function ours(name: string, program: string[], ...own: string[]): Contender {
@@ -29,20 +31,24 @@ function ours(name: string, program: string[], ...own: string[]): Contender {
     version: VERSION,
     kind: own.length === 0 ? "default" : "variant",
     takesUploads: true,
-    command: (root, flags) => [
-      ...[...program, "--config", `${root}/../empty.conf`, "--base-dir", root, ...own, ...flags],
+    command: ({ root, config, flags }) => [
+      ...[...program, "--config", config, "--base-dir", root, ...own, ...flags],
     ],
   };
 }
 
-/** Fetches the peers and builds the Bun binary. */
+/** Fetches the peers. The Bun binary takes long to build, so that waits until a row needs it. */
 export async function prepareContenders(): Promise<Contender[]> {
   await install(["iproute2", "tftp-hpa", "curl", ...NGINX_NEEDS]);
-  await compileWithBun(BUN_BINARY);
   const peers = [...await preparePeers()].map(([name, peer]): Contender => (
-    { ...peer, name, kind: "peer", command: (root) => peer.command(root) }
+    { ...peer, name, kind: "peer", command: ({ root }) => peer.command(root) }
   ));
-  const builds = [ours("wvtftpd", FROM_SOURCE), ours("Bun build", [BUN_BINARY])] as const;
+  let compiled: Promise<void> | undefined;
+  const prepare = (): Promise<void> => compiled ??= compileWithBun(BUN_BINARY);
+  const builds = [ours("wvtftpd", FROM_SOURCE), {
+    ...ours("Bun build", [BUN_BINARY]),
+    prepare,
+  }] as const;
   return [
     ...builds,
     ours("portable", FROM_SOURCE, "--transport", "portable"),

@@ -1,11 +1,15 @@
-// Many downloads at once from a server on 127.0.0.1, each from a new port, with every byte checked.
+// Many downloads at once from one server, each from a new port, with every byte checked.
 // It calls libc directly so as not to be the bottleneck. Usage: load.ts JSON, where JSON is a `Load`.
 import { Buffer } from "node:buffer";
 import { decodePacket, encodePacket, Opcode } from "../../lib/codec/mod.ts";
 import { bytesOf, checked, openLibc } from "../../lib/platform/mod.ts";
 import { AF_INET, O_NONBLOCK, POLLIN, SOCK_DGRAM } from "../../lib/transport/linux/abi.ts";
+import { addFailures, countFailures, type Failures, type Outcome } from "./failures.ts";
+import type { Progress } from "./progress.ts";
 
 export interface Load {
+  /** The server's IPv4 address, if it is not 127.0.0.1. */
+  host?: string;
   port: number;
   name: string;
   /** The path of what it should hold. */
@@ -15,15 +19,44 @@ export interface Load {
   options: Record<string, string>;
   /** Downloads to make first, outside the timing, while this program's own code is compiled. */
   warmUp: number;
+  /** Gives each client an address of its own, counted up from this one. The host must have them. */
+  firstAddress?: string;
+  /** So many of the clients start so many ms after the others. */
+  late?: { clients: number; after: number };
+  /**
+   * As boot firmware does, it keeps to the port that answered first, and without a window it drops
+   * a block that is out of order in silence. It also tries longer.
+   */
+  likeFirmware?: boolean;
+  /** In ms. Downloads that have not ended by then are `unfinished`. */
+  stopAfter?: number;
 }
 
-export interface LoadResult {
+/** Times are in seconds. Of the warm-up's failures, only the wrong downloads count. */
+export interface LoadResult extends Failures {
   seconds: number;
-  failures: number;
+  warmUpSeconds: number;
+  right: number;
+  unfinished: number;
+  /** Those that came in order, whatever became of their download. */
+  blocks: number;
+  /** Absent if no download was right. */
+  times?: {
+    /** From the start of the run. */
+    firstFinish: number;
+    lastFinish: number;
+    /** From the download's own request. */
+    fastest: number;
+    slowest: number;
+  };
+  progress: Progress;
 }
 
 interface Client {
   fd: number;
+  /** Which of the `clients` it is, which gives its address. */
+  index: number;
+  startedAt: number;
   peer: Uint8Array;
   blockSize: number;
   windowSize: number;
@@ -36,7 +69,7 @@ interface Client {
 }
 
 const RETRY_AFTER = 1000;
-const MAX_RETRIES = 5;
+const SWEEP_EVERY = 50;
 const EPOLL_CTL_ADD = 1;
 /** `struct epoll_event` in 32-bit words: packed on x86-64, padded elsewhere. */
 const [EVENT_WORDS, EVENT_DATA] = Deno.build.arch === "x86_64" ? [3, 1] : [4, 2];
@@ -44,6 +77,7 @@ const EVENTS = 256;
 
 const libc = openLibc();
 const socket = libc.bind("socket", "i32", "i32", "i32");
+const bind = libc.bind("bind", "i32", "buffer", "i32");
 const close = libc.bind("close", "i32");
 const sendto = libc.bind("sendto", "i32", "buffer", "i32", "i32", "buffer", "i32");
 const recvfrom = libc.bind("recvfrom", "i32", "buffer", "i32", "i32", "buffer", "buffer");
@@ -54,18 +88,30 @@ const epoll = checked(libc, libc.bind("epoll_create1", "i32")(0));
 /** V8 moves small arrays around unless they have a buffer of their own. */
 const pinned = (length: number): Uint8Array => new Uint8Array(new ArrayBuffer(length));
 const load: Load = JSON.parse(Deno.args[0]);
+const maxRetries = load.likeFirmware ? 8 : 5;
 const { size } = Deno.statSync(load.original);
 /** Padded, because Deno checks the packet's bounds against this length too. */
 const original = Buffer.concat([Deno.readFileSync(load.original)], Math.max(size, 65536));
 const options = new Map(Object.entries(load.options));
 const request = encodePacket({ type: "read", name: load.name, mode: "octet", options });
-const server = Uint8Array.of(AF_INET, 0, load.port >> 8, load.port, 127, 0, 0, 1);
+const server = socketAddress(load.host ?? "127.0.0.1", load.port);
+const sender = pinned(16);
 const packet = pinned(65536);
 const ack = pinned(4);
 const peerLength = bytesOf(Int32Array.of(16));
 const events = new Int32Array(EVENTS * EVENT_WORDS);
 const eventBytes = bytesOf(events);
 const running = new Map<number, Client>();
+const taken = { blocks: 0, bytes: 0 };
+
+/** A `sockaddr_in` for the address that is `offset` above `address`. */
+function socketAddress(address: string, port: number, offset = 0): Uint8Array {
+  const bytes = pinned(16);
+  bytes.set([AF_INET, 0, port >> 8, port, ...address.split(".").map(Number)]);
+  const view = new DataView(bytes.buffer);
+  view.setUint32(4, view.getUint32(4) + offset);
+  return bytes;
+}
 
 function speak(client: Client): void {
   const { fd, peer, received } = client;
@@ -77,24 +123,33 @@ function speak(client: Client): void {
   sendto(fd, bytes, bytes.length, 0, peer, 16);
 }
 
-function begin(now: number): void {
+function begin(index: number, now: number): void {
   const fd = checked(libc, socket(AF_INET, SOCK_DGRAM | O_NONBLOCK, 0));
+  if (load.firstAddress) checked(libc, bind(fd, socketAddress(load.firstAddress, 0, index), 16));
   events[0] = POLLIN;
   events[EVENT_DATA] = fd;
   checked(libc, epollCtl(epoll, EPOLL_CTL_ADD, fd, eventBytes));
   const peer = pinned(16);
   peer.set(server);
   const progress = { received: -1, sinceAck: 0, gapReported: false, heardAt: now, retries: 0 };
-  const client = { fd, peer, blockSize: 512, windowSize: 1, ...progress };
+  const client = { fd, index, startedAt: now, peer, blockSize: 512, windowSize: 1, ...progress };
   running.set(fd, client);
   speak(client);
 }
 
-/** Gives whether the download was right, or undefined while it goes on. */
-function hear(client: Client, length: number, now: number): boolean | undefined {
+/** Gives undefined while the download goes on. */
+function hear(client: Client, length: number, now: number): Outcome | undefined {
+  if (client.peer[2] !== sender[2] || client.peer[3] !== sender[3]) {
+    if (load.likeFirmware && client.received >= 0) return;
+    client.peer.set(sender);
+  }
   if (packet[1] !== Opcode.data) {
     const other = decodePacket(packet.subarray(0, length));
-    if (other.type !== "oack") return false;
+    if (other.type !== "oack") return "errors";
+    if (load.likeFirmware) {
+      if (client.received > 0) return;
+      client.heardAt = now;
+    }
     client.blockSize = Number(other.options.get("blksize") ?? 512);
     client.windowSize = Number(other.options.get("windowsize") ?? 1);
     client.received = Math.max(0, client.received);
@@ -102,54 +157,86 @@ function hear(client: Client, length: number, now: number): boolean | undefined 
   }
   const received = client.received = Math.max(0, client.received);
   if ((packet[2] << 8 | packet[3]) !== ((received + 1) & 0xffff)) {
+    if (load.likeFirmware && client.windowSize === 1) return;
     if (!client.gapReported) speak(client);
     return void (client.gapReported = true);
   }
   const start = received * client.blockSize;
   const end = Math.min(size, start + client.blockSize);
-  if (original.compare(packet, 4, length, start, end) !== 0) return false;
+  if (original.compare(packet, 4, length, start, end) !== 0) return "wrong";
+  taken.blocks++;
+  taken.bytes += end - start;
   client.received++;
   client.gapReported = false;
   client.heardAt = now;
   client.retries = 0;
   const isLast = end - start < client.blockSize;
   if (++client.sinceAck === client.windowSize || isLast) speak(client);
-  return isLast || undefined;
+  return isLast ? "right" : undefined;
 }
 
-function download(count: number): LoadResult {
+function drain(client: Client, now: number): Outcome | undefined {
+  for (;;) {
+    const length = recvfrom(client.fd, packet, packet.length, 0, sender, peerLength);
+    if (length < 0) return;
+    const outcome = hear(client, length, now);
+    if (outcome) return outcome;
+  }
+}
+
+function download(count: number): Omit<LoadResult, "warmUpSeconds"> {
   const startedAt = performance.now();
-  let failures = 0;
-  const end = ({ fd }: Client, right: boolean): void => {
-    if (!right) failures++;
-    running.delete(fd);
-    close(fd);
+  const stopAt = startedAt + (load.stopAfter ?? Infinity);
+  const idle = Array.from({ length: load.clients }, (_, index) => index).reverse();
+  const late = idle.splice(0, load.late?.clients ?? 0);
+  const outcomes: Outcome[] = [];
+  const progress: Progress = [[Date.now(), 0]];
+  let times: LoadResult["times"];
+  taken.blocks = taken.bytes = 0;
+  const end = (client: Client, outcome: Outcome, now: number): void => {
+    outcomes.push(outcome);
+    running.delete(client.fd);
+    close(client.fd);
+    idle.push(client.index);
+    if (outcome !== "right") return;
+    const [finish, took] = [(now - startedAt) / 1000, (now - client.startedAt) / 1000];
+    times ??= { firstFinish: finish, lastFinish: finish, fastest: took, slowest: took };
+    times.lastFinish = finish;
+    times.fastest = Math.min(times.fastest, took);
+    times.slowest = Math.max(times.slowest, took);
   };
-  for (let now = startedAt, sweptAt = now; count > 0 || running.size > 0;) {
-    for (; count > 0 && running.size < load.clients; count--) begin(now);
-    const ready = epollWait(epoll, eventBytes, EVENTS, 50);
+  for (let now = startedAt, sweptAt = now; (count > 0 || running.size > 0) && now < stopAt;) {
+    if (late.length > 0 && now - startedAt >= load.late!.after) idle.push(...late.splice(0));
+    // A download is kept for each client that is still to come.
+    for (; count > late.length && idle.length > 0; count--) begin(idle.pop()!, now);
+    const ready = epollWait(epoll, eventBytes, EVENTS, SWEEP_EVERY);
     now = performance.now();
     for (let event = 0; event < ready; event++) {
       const client = running.get(events[event * EVENT_WORDS + EVENT_DATA])!;
-      let right: boolean | undefined;
-      while (right === undefined) {
-        const length = recvfrom(client.fd, packet, packet.length, 0, client.peer, peerLength);
-        if (length < 0) break;
-        right = hear(client, length, now);
-      }
-      if (right !== undefined) end(client, right);
+      const outcome = drain(client, now);
+      if (outcome) end(client, outcome, now);
     }
-    if (now - sweptAt < 50) continue;
+    if (now - sweptAt < SWEEP_EVERY) continue;
     sweptAt = now;
+    progress.push([Date.now(), taken.bytes]);
     for (const client of running.values()) {
       if (now - client.heardAt < RETRY_AFTER) continue;
       client.heardAt = now;
-      if (++client.retries > MAX_RETRIES) end(client, false);
+      if (++client.retries > maxRetries) end(client, "timeouts", now);
       else speak(client);
     }
   }
-  return { seconds: (performance.now() - startedAt) / 1000, failures };
+  const seconds = (performance.now() - startedAt) / 1000;
+  progress.push([Date.now(), taken.bytes]);
+  const unfinished = count + running.size;
+  for (const fd of running.keys()) close(fd);
+  running.clear();
+  const failed = countFailures(outcomes);
+  const right = outcomes.length - failed.failures;
+  return { ...failed, seconds, right, unfinished, blocks: taken.blocks, times, progress };
 }
 
-download(load.warmUp);
-console.log(JSON.stringify(download(load.downloads)));
+const { wrong, seconds: warmUpSeconds } = download(load.warmUp);
+const timed = download(load.downloads);
+const failed = addFailures([timed, { failures: wrong, wrong, timeouts: 0, errors: 0 }]);
+console.log(JSON.stringify({ ...timed, ...failed, warmUpSeconds } satisfies LoadResult));

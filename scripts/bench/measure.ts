@@ -1,22 +1,23 @@
-import { Buffer } from "node:buffer";
 import { delay } from "@std/async/delay";
-import { Child, until } from "../support/child.ts";
+import type { Child } from "../support/child.ts";
 import { Namespace } from "../support/namespace.ts";
 import { layLink, NEAR_END, packetsSentBy } from "../support/link.ts";
-import { stopFamily } from "../support/peers.ts";
 import { STOCK_CLIENTS } from "../support/stock_clients.ts";
 import { noise } from "../support/random.ts";
 import { Scratch } from "../support/scratch.ts";
 import { attempt, exists, run, script } from "../support/shell.ts";
 import { cpuSecondsOf, machineCpuSeconds, megabytesOf } from "../support/usage.ts";
 import type { Companion, Contender } from "./contenders.ts";
+import { addFailures, countFailures, type Failures, judgeCopy } from "./failures.ts";
 import type { Load, LoadResult } from "./load.ts";
+import { FILE_SETTLING, type RunningServer, startServer } from "./server.ts";
 import type { Workload } from "./workloads.ts";
 
-export interface Sample {
+export interface Sample extends Failures {
   /** Of the transfers that were right. */
   megabytesPerSecond: number;
-  failures: number;
+  /** The same for the untimed downloads before them, if any. */
+  warmUpMegabytesPerSecond?: number;
   cpuMsPerMegabyte: number;
   peakMegabytes: number;
   /** Packets that the server sent into the link, for each block of 512 bytes. */
@@ -25,12 +26,12 @@ export interface Sample {
   fetches?: number;
 }
 
+type Work = Failures & { seconds: number; right: number; warmUpSeconds?: number };
+
 /** No further run starts after this long. On a lossy link one run of a peer can take minutes. */
 const REPEAT_FOR = 20_000;
 const FLOOD_HEAD_START = 800;
 const MEMORY_POLL = 250;
-/** wvtftpd does not share a file between requests until its timestamps are this old. */
-const FILE_SETTLING = 2100;
 
 /** One contender's server for one workload, with hosts and a link of its own. */
 class Lane {
@@ -44,7 +45,7 @@ class Lane {
   readonly #client: Namespace;
   #wire: Child | undefined;
   #companion: Companion | undefined;
-  #process: Child | undefined;
+  #process: RunningServer | undefined;
 
   constructor(contender: Contender, workload: Workload, scratch: Scratch, hosts: Namespace[]) {
     this.#contender = contender;
@@ -64,15 +65,11 @@ class Lane {
     const spared = this.#isPeer && peers === "on a clean link";
     this.#wire = await layLink(this.#server, this.#client, spared ? { rtt: link.rtt } : link);
     this.#companion = await contender.beside?.(this.#server, this.#scratch);
-    const log = this.#scratch.write(`${contender.name}.log`, "");
-    const command = contender.command(`${this.#scratch.path}/root`, flags);
-    this.#process = new Child(
-      this.#server.inside(["sh", "-c", 'exec "$@" >"$0" 2>&1', log, ...command]),
-    );
-    await until(
-      () => `${contender.name} to listen:\n${Deno.readTextFileSync(log)}`,
-      () => this.#server.sh("ss -Huln sport = :69"),
-    );
+    this.#process = await startServer(contender, {
+      host: this.#server,
+      site: this.#scratch,
+      flags,
+    });
   }
 
   async run(): Promise<void> {
@@ -103,12 +100,15 @@ class Lane {
       : flood
       ? this.#flood(flood)
       : this.#runStockClient(short ? "short" : "file");
-    const { seconds, failures } = await work.finally(() => clearInterval(watcher));
+    const result = await work.finally(() => clearInterval(watcher));
     const cpuSeconds = Math.max(0, serverCpu() - cpuBefore);
-    const right = (load?.downloads ?? 1) - failures;
+    const { seconds, right, warmUpSeconds } = result;
     return {
       megabytesPerSecond: right * size / 1e6 / seconds,
-      failures,
+      warmUpMegabytesPerSecond: load?.warmUp
+        ? load.warmUp * size / 1e6 / warmUpSeconds!
+        : undefined,
+      ...addFailures([result]),
       cpuMsPerMegabyte: cpuSeconds * 1e9 / ((right + (load?.warmUp ?? 0)) * size),
       peakMegabytes: watchMemory(),
       fetches: this.#companion?.fetches?.(),
@@ -129,13 +129,13 @@ class Lane {
   }
 
   /** A real client has to be served while it lasts. */
-  async #flood(count: number): Promise<LoadResult> {
+  async #flood(count: number): Promise<Work> {
     const flood = run(this.#server.inside(script("scripts/bench/flood.ts", "file", `${count}`)));
     const during = delay(FLOOD_HEAD_START).then(() => this.#runStockClient("file"));
     return (await Promise.all([during, flood]))[0];
   }
 
-  async #runStockClient(original: string): Promise<LoadResult> {
+  async #runStockClient(original: string): Promise<Work> {
     const { path } = this.#scratch;
     const { upload, client = "tftp-hpa" } = this.#workload.link ?? {};
     const name = `copy${this.#process!.pid}`;
@@ -145,19 +145,21 @@ class Lane {
       ? STOCK_CLIENTS[client].put({ ...where, name, file: `${path}/root/${original}` })
       : STOCK_CLIENTS[client].get({ ...where, name: original, file: `${path}/${copy}` });
     const startedAt = performance.now();
-    await attempt(this.#client.inside(command));
+    const finished = await attempt(this.#client.inside(command));
     const seconds = (performance.now() - startedAt) / 1000;
     // The peers acknowledge an upload before they have written its end.
     if (upload) await delay(MEMORY_POLL);
-    if (!exists(`${path}/${copy}`)) return { seconds, failures: 1 };
-    const [got, wanted] = [copy, `root/${original}`].map((one) => this.#scratch.read(one));
-    Deno.removeSync(`${path}/${copy}`);
-    return { seconds, failures: Buffer.compare(got, wanted) === 0 ? 0 : 1 };
+    const isMade = exists(`${path}/${copy}`);
+    const got = isMade ? this.#scratch.read(copy) : new Uint8Array();
+    if (isMade) Deno.removeSync(`${path}/${copy}`);
+    const failed = countFailures([
+      judgeCopy(finished, got, this.#scratch.read(`root/${original}`)),
+    ]);
+    return { ...failed, seconds, right: 1 - failed.failures };
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    if (this.#process && this.#process.code === undefined) stopFamily(this.#process.pid);
-    await this.#process?.exited;
+    await this.#process?.[Symbol.asyncDispose]();
     await this.#wire?.stop();
     await this.#companion?.[Symbol.asyncDispose]();
   }
@@ -174,7 +176,6 @@ export async function measure(
     new Scratch({
       "root/file": noise(workload.size),
       "root/short": noise(workload.peerSize ?? 0),
-      "empty.conf": "",
     }),
   );
   const host = async (): Promise<Namespace> => stack.use(await Namespace.create());

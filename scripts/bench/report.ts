@@ -1,5 +1,6 @@
 import { plural } from "../../lib/system/mod.ts";
 import type { Contender } from "./contenders.ts";
+import { describeFailures } from "./failures.ts";
 import type { Sample } from "./measure.ts";
 import type { Workload } from "./workloads.ts";
 
@@ -24,9 +25,10 @@ export function figure(value: number): string {
 function speedCell(samples: Sample[]): string {
   const speeds = samples.map((sample) => sample.megabytesPerSecond);
   const spread = 50 * (Math.max(...speeds) - Math.min(...speeds)) / speedOf(samples);
-  const failures = Math.max(...samples.map((sample) => sample.failures));
+  // A server stops after a run with a failure, so only its last can have one.
+  const failures = describeFailures(samples.at(-1)!);
   return `${figure(speedOf(samples))} ${samples.length > 1 ? `±${spread.toFixed(0)}%` : "(1 run)"}${
-    failures ? `, ${failures} failed` : ""
+    failures ? `, ${failures}` : ""
   }`;
 }
 
@@ -39,6 +41,15 @@ function ratioCell(
   if (peers.length === 0) return "";
   const ratio = speedOf(samples) / Math.max(...peers.map(([, theirs]) => speedOf(theirs)));
   return withTarget(figure(ratio), kind, workload.target, (target) => ratio >= target);
+}
+
+/** On loopback the first download is the load generator's warm-up, and every run is a later one. */
+function firstCell(samples: Sample[], { workload: { link, load } }: Row): string {
+  if (load ? load.clients > 1 : !link || link.upload) return "";
+  const [{ megabytesPerSecond, warmUpMegabytesPerSecond }] = samples;
+  const later = load ? samples : samples.slice(1);
+  const first = figure(warmUpMegabytesPerSecond ?? megabytesPerSecond);
+  return later.length > 0 ? `${first}, then ${figure(speedOf(later))}` : first;
 }
 
 function withTarget(
@@ -116,6 +127,8 @@ export function report(rows: Row[], contenders: Contender[]): string {
     table(rows, ours, ratioCell),
     "### MB/s: median, and half the range",
     table(rows, servers, speedCell),
+    "### MB/s of one client: the first download, then the median of the later ones",
+    table(rows, ours, firstCell),
     "### DATA packets for each block",
     table(rows, ours, copiesCell),
     "### CPU time in ms per MB",

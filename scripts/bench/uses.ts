@@ -15,10 +15,17 @@ export function usesOf(plain: Contender, bun: Contender): Contender[] {
     name,
     kind: "use",
     rows,
-    command: (root) =>
-      build.command(`${root}/../empty`, [
-        ...["--origin", "http://127.0.0.1/", "--origin-cache-dir", `${root}/../cache of ${name}`],
-      ]),
+    command: ({ root, config }) =>
+      build.command({
+        root: `${root}/../empty`,
+        config,
+        flags: [
+          "--origin",
+          "http://127.0.0.1/",
+          "--origin-cache-dir",
+          `${root}/../cache of ${name}`,
+        ],
+      }),
     async beside(host, site) {
       Deno.mkdirSync(`${site.path}/empty`, { recursive: true });
       const nginx = await startNginx(host, site, "root");
@@ -31,7 +38,7 @@ export function usesOf(plain: Contender, bun: Contender): Contender[] {
       name: "page open",
       kind: "use",
       rows: ["storm", "storm-10k"],
-      command: (root) => plain.command(root, ["--status", STATUS]),
+      command: (setup) => plain.command({ ...setup, flags: ["--status", STATUS] }),
       beside: (host) => Promise.resolve(new Child(host.inside(["sh", "-c", POLL]))),
     },
     {
@@ -39,7 +46,7 @@ export function usesOf(plain: Contender, bun: Contender): Contender[] {
       name: "in.tftpd",
       kind: "use",
       rows: ["rtt", "one", "many"],
-      command: (root) => [...FROM_SOURCE, "in.tftpd", "--foreground", "--secure", root],
+      command: ({ root }) => [...FROM_SOURCE, "in.tftpd", "--foreground", "--secure", root],
     },
     inFrontOfNginx("Origin", plain, ["rtt", "40mb", "cold"]),
     inFrontOfNginx("Bun Origin", bun, ["cold"]),
