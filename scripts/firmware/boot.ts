@@ -7,6 +7,7 @@ import { startNginx } from "../support/nginx.ts";
 import { noise } from "../support/random.ts";
 import { Scratch } from "../support/scratch.ts";
 import type { Firmware } from "./firmwares.ts";
+import { runGuest, TAP } from "./guest.ts";
 
 export interface BootOptions {
   size?: number;
@@ -15,6 +16,8 @@ export interface BootOptions {
   lose?: string;
   /** Puts the server behind a router and this link. */
   link?: LinkShape;
+  /** How often a guest that hangs or gives up is started again. It keeps its DHCP lease. */
+  resets?: number;
   /** The server to run, if not this checkout. */
   program?: string[];
   /** Serves from an empty base dir in front of nginx, or as `in.tftpd` on systemd's socket. */
@@ -28,11 +31,17 @@ export interface BootResult {
   lost: number;
   /** The server's record of the checked download. */
   record: TransferRecord | undefined;
+  /** Its records of every request for that file, failed ones too. */
+  attempts: TransferRecord[];
+  log: string;
 }
 
 const GUESTS = "203.0.113";
 const ACTIVATE = ["systemd-socket-activate", "--datagram", "--inetd", "-l", "69", "-E", "DENO_DIR"];
-const TIMEOUT = 120_000;
+/** In ms. Longer than the timers of the server and of each firmware, so that a loss is no hang. */
+const SILENCE = 15_000;
+/** A reset that was not needed does no harm, so it need not wait for the slowest timer. */
+const SILENCE_BEFORE_RESET = 4_000;
 
 /** Boots real firmware in QEMU from the real server, on a network of their own. */
 export async function boot(firmware: Firmware, options: BootOptions = {}): Promise<BootResult> {
@@ -42,6 +51,7 @@ export async function boot(firmware: Firmware, options: BootOptions = {}): Promi
     lose = "udp length 0",
     link,
     start,
+    resets = 0,
     program = FROM_SOURCE,
   } = options;
   const payload = noise(size);
@@ -61,9 +71,9 @@ export async function boot(firmware: Firmware, options: BootOptions = {}): Promi
   }\n`,
   );
   await host.sh(
-    "ip tuntap add guest mode tap",
-    `ip address add ${GUESTS}.1/24 dev guest`,
-    "ip link set guest up",
+    `ip tuntap add ${TAP} mode tap`,
+    `ip address add ${GUESTS}.1/24 dev ${TAP}`,
+    `ip link set ${TAP} up`,
     "echo 1 > /proc/sys/net/ipv4/ip_forward",
   );
   await serverHost.sh(`nft -f ${rules}`, link ? `ip route add ${GUESTS}.0/24 via ${FAR_END}` : "");
@@ -96,30 +106,31 @@ export async function boot(firmware: Firmware, options: BootOptions = {}): Promi
   await using server = new Child(serverHost.inside(command));
   await dhcp.says(/IP range/);
   await server.says(/"listening"|Listening on/);
-  await using guest = new Child(host.inside([
-    ...firmware.machine,
-    ...["-m", "512", "-nodefaults", "-nographic", "-serial", "stdio", "-no-reboot"],
-    ...["-netdev", "tap,id=lan,ifname=guest,script=no,downscript=no"],
-    ...["-device", `virtio-net-pci,netdev=lan,${firmware.card}`],
-  ]));
-  let from = 0;
-  for (const [prompt, answer] of firmware.dialogue) {
-    await guest.says(prompt, { from, timeout: TIMEOUT });
-    from = guest.output.length;
-    await guest.type(answer);
+  const failures: string[] = [];
+  let checksum: string | undefined;
+  while (checksum === undefined) {
+    const mayFail = failures.length < resets;
+    try {
+      checksum = await runGuest(firmware, host, mayFail ? SILENCE_BEFORE_RESET : SILENCE);
+    } catch (error) {
+      failures.push((error as Error).message);
+      if (mayFail) continue;
+      // A transfer is logged when it ends, so the one that hangs shows only after this.
+      await server.stop();
+      throw new Error([...failures, `The server's log:\n${server.output}`].join("\n\n"));
+    }
   }
-  const [, checksum] = await guest.says(firmware.verdict, { timeout: TIMEOUT })
-    .catch((error: Error) => Promise.reject(new Error(`${error.message}\n${server.output}`)));
   await server.stop();
   const records: TransferRecord[] = (server.output.match(/^\{.*/gm) ?? []).map((line) =>
     JSON.parse(line)
   );
+  const attempts = records.filter(({ file }) => file?.endsWith(firmware.checkedFile));
   return {
     checksum,
     expected: firmware.checksum(payload),
     lost: Number(/packets (\d+)/.exec(await serverHost.sh("nft list counter ip link lost"))![1]),
-    record: records.findLast(({ file, outcome }) =>
-      outcome === "ok" && file!.endsWith(firmware.checkedFile)
-    ),
+    record: attempts.findLast(({ outcome }) => outcome === "ok"),
+    attempts,
+    log: server.output,
   };
 }
