@@ -1,11 +1,8 @@
-import { assert, assertEquals } from "@std/assert";
-import { boot } from "../../scripts/firmware/boot.ts";
-import { FIRMWARES, HOST_PACKAGES } from "../../scripts/firmware/firmwares.ts";
+import { FIRMWARES, HOST_PACKAGES, LOCK_STEP_SIZE } from "../../scripts/firmware/firmwares.ts";
 import { NGINX_NEEDS } from "../../scripts/support/nginx.ts";
 import { testWith } from "../support/needs.ts";
+import { assertBoots, loseOnce, NAMES, testFor } from "./support.ts";
 
-/** `deno task test` boots the quick ones, and `deno task test:firmware` all. */
-const NAMES = Deno.env.get("FIRMWARE")?.split(",") ?? Object.keys(FIRMWARES);
 const AT_THE_WRAP = {
   "block 65535": "0x0003ffff",
   "ACK 65535": "0x0004ffff",
@@ -18,20 +15,16 @@ const STARTS = {
   https: "over HTTPS too",
 };
 
-async function assertBoots(firmware, options) {
-  const { checksum, expected, lost } = await boot(firmware, options);
-  assertEquals(checksum, expected);
-  assert(!options?.lose || lost > 0, "nothing was lost");
-}
-
 for (const name of NAMES) {
   const firmware = FIRMWARES[name];
-  const test = await testWith("namespaces", ...firmware.packages, ...HOST_PACKAGES);
+  const test = await testFor(name);
+  const slow = firmware.lockStep ? { size: LOCK_STEP_SIZE } : {};
 
   test(`${name} boots and computes the right checksum`, () => assertBoots(firmware));
   test(`${name} does so with 1% loss each way`, () =>
-    assertBoots(firmware, { lose: "numgen random mod 100 0" }));
-  test(`${name} does so over a link of 20 ms`, () => assertBoots(firmware, { link: { rtt: 20 } }));
+    assertBoots(firmware, { ...slow, lose: "numgen random mod 100 0" }));
+  test(`${name} does so over a link of 20 ms`, () =>
+    assertBoots(firmware, { ...slow, link: { rtt: 20 } }));
   for (const [start, how] of Object.entries(STARTS)) {
     // The quick run leaves these to one firmware.
     if (Deno.env.has("FIRMWARE") && name !== NAMES[0]) break;
@@ -51,7 +44,7 @@ for (const name of NAMES) {
   for (const [packet, header] of Object.entries(AT_THE_WRAP)) {
     // GRUB 2.06 never answers a repeat of block 65535, and block 0 must not be sent on a guess.
     if (name === "GRUB" && packet === "ACK 65535") continue;
-    const lose = `@th,64,32 ${header} numgen inc mod 1000000 0`;
+    const lose = loseOnce(header);
     // After a lost ACK, the harm that iPXE can come to shows in a file that ends before the next wrap.
     const size = (packet.startsWith("ACK") ? 70_000 : 132_000) * 128;
     test(`${name} does so with ${packet} lost`, () =>
