@@ -33,6 +33,7 @@ declare module "@std/data-structures/deque" {
     peekFront(): T | undefined;
     popFront(): T | undefined;
     pushBack(value: T): number;
+    pushFront(value: T): number;
   }
 }
 

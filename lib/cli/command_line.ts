@@ -30,6 +30,7 @@ export interface Invocation {
   operands: string[];
   source: ConfigSource;
   client: string | undefined;
+  text(flag: FlagName): string | undefined;
   has(flag: FlagName | typeof IN_BACKGROUND): boolean;
   count(flag: FlagName): number;
 }
@@ -93,6 +94,7 @@ export function parseCommandLine(args: string[]): Invocation {
     operands,
     source: { path, required: config !== undefined, flags: settingsOf(parsed) },
     client: parsed.client as string | undefined,
+    text: (flag) => parsed[flag] as string | undefined,
     has: (flag) => count(flag) > 0,
     count,
   };
@@ -143,7 +145,8 @@ function spellOut(args: string[]): string[] {
       return `--${name.slice(3)}=0`;
     }
     if (SETTING_SWITCHES.includes(name)) {
-      return SETTINGS.readonly.type.parse(next ?? "") === undefined ? `${arg}=1` : arg;
+      const hasValue = next === "auto" || SETTINGS.readonly.type.parse(next ?? "") !== undefined;
+      return hasValue ? arg : `${arg}=1`;
     }
     if (VALUED.includes(name) && (next === undefined || /^-./.test(next))) {
       throw new UsageError(`${arg} needs a value. See wvtftpd --help.`);
@@ -159,7 +162,7 @@ function settingsOf(parsed: Record<string, unknown>): Given {
     if (typeof text !== "string") continue;
     // An empty flag undoes the file's value.
     const complaint = text === ""
-      ? void Object.assign(given, { [name]: DEFAULTS[name] })
+      ? void Object.assign(given, { [name]: SETTINGS[name].automatic ? undefined : DEFAULTS[name] })
       : give(given, name, text);
     if (complaint) throw new UsageError(`--${flagOf(name)} ${complaint}`);
   }

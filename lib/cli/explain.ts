@@ -3,10 +3,12 @@ import { canonicalAddress } from "../address/mod.ts";
 import { Refusal } from "../codec/mod.ts";
 import { loadConfig } from "../config/mod.ts";
 import { printable } from "../observe/mod.ts";
+import { describeClass } from "../observe/client_class.ts";
 import { findAccount } from "../platform/mod.ts";
 import { identifyClient } from "../resolver/mod.ts";
 import { UsageError } from "../system/mod.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
+import { classOfRequest } from "./explain_class.ts";
 import { lookAsServer } from "./offline_resolver.ts";
 import { print, printJson } from "./output.ts";
 
@@ -31,6 +33,8 @@ export async function explain(invocation: Invocation): Promise<number> {
     steps.push(`Files are judged as you, not as ${user}. Use sudo for the server's view`);
   }
   if (client.profile) steps.push(`The profile "${client.profile}" applies`);
+  const served = classOfRequest(invocation, { type: direction, name }, client.settings);
+  steps.push(`The client's class is ${describeClass(served)}`);
   const trace = (step: string): void => void steps.push(step);
 
   const result = direction === "read"
@@ -47,8 +51,9 @@ export async function explain(invocation: Invocation): Promise<number> {
     }
     : { outcome: "ok", file: result.path };
 
-  if (invocation.has("json")) printJson({ client: address, direction, name, steps, ...verdict });
-  else {for (
+  if (invocation.has("json")) {
+    printJson({ client: address, direction, name, steps, ...served, ...verdict });
+  } else {for (
       const line of [...steps.map((step, at) => `${at + 1}. ${step}`), ...conclusion(verdict)]
     ) print(printable(line));}
   return verdict.outcome === "ok" ? 0 : 1;

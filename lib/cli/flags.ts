@@ -19,6 +19,8 @@ export const FLAGS = {
   quiet: { short: "q", help: "Log less; repeatable" },
   client: { value: "IP", help: "The client's address; for an alias, also a profile's name" },
   write: { help: "Explain an upload, not a download" },
+  options: { value: "LIST", help: "The request's options in order, as in blksize=1432,tsize=0" },
+  "client-port": { value: "N", help: "The port that the request comes from" },
   once: { help: "A one-time alias, which the first finished download uses up" },
   json: { help: "Print JSON" },
   version: { short: "V", help: "Print the version" },
@@ -46,9 +48,9 @@ export const COMMAND_SPECS = {
     flags: ["json"],
   },
   explain: {
-    usage: ["explain NAME [--client IP] [--write]"],
+    usage: ["explain NAME [--client IP] [--write] [--options LIST] [--client-port N]"],
     summary: "Show each step from a requested name to a file or a refusal",
-    flags: ["client", "write", "json"],
+    flags: ["client", "write", "options", "client-port", "json"],
   },
   alias: {
     usage: [

@@ -6,12 +6,13 @@ import {
   type Status,
   type TransferFacts,
 } from "../observe/mod.ts";
+import { describeClass } from "../observe/client_class.ts";
 import { plural } from "../system/mod.ts";
 import { table } from "./output.ts";
 
 const BAR_WIDTH = 10;
 /** What all columns but the name take up, at most. */
-const OTHER_COLUMNS = 58;
+const OTHER_COLUMNS = 67;
 const RECENT_ROWS_KEPT = 3;
 
 function progress({ bytes, size: total }: TransferFacts): string {
@@ -25,6 +26,14 @@ function duration(seconds: number): string {
   const units: [string, number][] = [["d", 86400], ["h", 3600], ["min", 60]];
   const [unit, length] = units.find(([, length]) => seconds >= 2 * length) ?? ["s", 1];
   return `${Math.floor(seconds / length)} ${unit}`;
+}
+
+/** One line for each class and reason, with the clients that it holds for. */
+function classesOf(transfers: TransferFacts[]): string[] {
+  const groups = Map.groupBy(transfers.filter(({ clientClass }) => clientClass), describeClass);
+  return [...groups].map(([served, { 0: first, length }]) =>
+    `${first.client}${length > 1 ? ` and ${length - 1} more` : ""}: ${served}`
+  );
 }
 
 /** The status as lines that fit the screen. In a pipe, both limits are Infinity. */
@@ -54,17 +63,21 @@ export function renderStatus(
   const shown = transfers.slice(0, Math.max(1, rows - lines.length - 4 - RECENT_ROWS_KEPT));
   if (shown.length > 0) {
     lines.push(...table([
-      ["CLIENT", "NAME", "PROGRESS", "RATE", "RTT ms", "DEPTH", "RESENDS"],
+      ["CLIENT", "NAME", "PROGRESS", "LIMIT", "RATE", "RTT ms", "DEPTH", "RESENDS"],
       ...shown.map((transfer) => [
         transfer.client,
         nameOf(transfer, nameWidth),
         progress(transfer),
+        transfer.limitedBy ?? "-",
         formatRate(transfer.bytesPerSecond),
         (transfer.rttMs ?? 0).toFixed(1),
         String(transfer.depth ?? "-"),
         String(transfer.resends),
       ]),
     ]));
+    lines.push(
+      ...classesOf(shown).slice(0, Math.max(0, rows - lines.length - 2 - RECENT_ROWS_KEPT)),
+    );
   }
   lines.push("", recent.length > 0 ? "Recent (UTC):" : "Recent: none");
   const heads = table(recent.map((record) => [
@@ -97,8 +110,11 @@ export function renderHistory(client: string, { activity, transfers }: Status): 
       label(request),
       request.outcome,
       describeReason(request) || `${size(request.bytes)}, ${formatRate(request.bytesPerSecond)}`,
+      describeClass(request),
     ]),
-    ...transfers.map((transfer) => ["now", label(transfer), "running", progress(transfer)]),
+    ...transfers.map((
+      transfer,
+    ) => ["now", label(transfer), "running", progress(transfer), describeClass(transfer)]),
   ];
   if (rows.length === 0) return [`No recent request from ${client}`];
   return [`Requests from ${client} (UTC):`, ...table(rows)];

@@ -10,6 +10,8 @@ export interface Setting<T> {
   type: types.ValueType<T>;
   /** As it would be written in the file. Empty if the setting is simply not set. */
   initial: string;
+  /** For a setting whose default is `auto`: the value that the server then starts from. */
+  automatic?: string;
   scope: Scope;
   help: string;
 }
@@ -20,9 +22,13 @@ function scoped(scope: Scope) {
   );
 }
 
+const AUTO = "auto";
 const atStart = scoped("start");
 const perServer = scoped("server");
 const perTransfer = scoped("transfer");
+const auto = <T>(setting: Setting<T>): Setting<T> => (
+  { ...setting, initial: AUTO, automatic: setting.initial }
+);
 const { boolean, integer, text } = types;
 const HOUR = 3600;
 
@@ -55,24 +61,26 @@ export const SETTINGS = {
     "Rules that rewrite requested names, in tftpd-hpa's form"),
   maxTransfers: perServer("Max Transfers", integer(1, 1_000_000), "16384",
     "Transfers at one time"),
-  prefetch: perTransfer("Prefetch", integer(1, 1024), "3",
-    "Blocks in flight; given alone it is fixed, and 1 is lock-step"),
-  maxPrefetch: perTransfer("Max Prefetch", integer(1, 1024), "16",
-    "How far the prefetch may grow; unless given, a long link may take it to 256"),
-  fastResend: perTransfer("Fast Resend", boolean, "1",
-    "Repair a loss in round trips; off by itself beside exact timers or a fixed Prefetch"),
-  minTimeout: perTransfer("Min Timeout", integer(1, HOUR * 1000, "MS"), "100",
-    "The shortest wait before a resend"),
-  maxTimeout: perTransfer("Max Timeout", integer(1, HOUR * 1000, "MS"), "5000",
-    "The longest wait before a resend"),
-  maxTimeoutCount: perTransfer("Max Timeout Count", integer(1, 1_000_000), "80",
-    "Give up after this many timeouts in a row"),
+  prefetch: auto(perTransfer("Prefetch", integer(1, 1024), "3",
+    "Blocks in flight; a number given alone is fixed, and 1 is lock-step")),
+  maxPrefetch: auto(perTransfer("Max Prefetch", integer(1, 1024), "16",
+    "How far the prefetch may grow")),
+  prefetchUnknownClients: perTransfer("Prefetch Unknown Clients", boolean, "1",
+    "Send ahead to clients that are not known to cope"),
+  fastResend: auto(perTransfer("Fast Resend", boolean, "1",
+    "Repair a loss in round trips; auto is off beside exact timers or a fixed Prefetch")),
+  minTimeout: auto(perTransfer("Min Timeout", integer(1, HOUR * 1000, "MS"), "100",
+    "The shortest wait before a resend")),
+  maxTimeout: auto(perTransfer("Max Timeout", integer(1, HOUR * 1000, "MS"), "5000",
+    "The longest wait before a resend")),
+  maxTimeoutCount: auto(perTransfer("Max Timeout Count", integer(1, 1_000_000), "80",
+    "Give up after this many timeouts in a row")),
   totalTimeoutSeconds: perTransfer("Total Timeout Seconds", integer(0, 24 * HOUR), "0",
     "Give up after this long without a packet; 0 is never"),
   fixedTimeoutSeconds: perTransfer("Fixed Timeout Seconds", integer(0, HOUR), "0",
     "Always resend after this long; 0 is adaptive"),
-  singlePort: perTransfer("Single Port", boolean, "1",
-    "Answer from the port that was asked, not a fresh one"),
+  singlePort: auto(perTransfer("Single Port", boolean, "1",
+    "Answer from the port that was asked, not a fresh one")),
   portRange: perTransfer("Port Range", types.portRange, "",
     "The fresh ports to use (default: any)"),
   maxBlockSize: perTransfer("Max Block Size", integer(MIN_BLOCK_SIZE, MAX_BLOCK_SIZE), "",
@@ -131,13 +139,17 @@ export type Settings =
     given: readonly SettingName[];
   };
 
-/** The settings that one source names: the flags, `[TFTP]` or a profile. */
+/** The settings that one source names: the flags, `[TFTP]` or a profile. Undefined is `auto`. */
 export type Given = Partial<Settings>;
 
 export const SETTING_NAMES = Object.keys(SETTINGS) as SettingName[];
 
+function defaultOf({ type, initial, automatic }: Setting<unknown>): unknown {
+  return type.parse(automatic ?? initial);
+}
+
 export const DEFAULTS = Object.fromEntries([
-  ...SETTING_NAMES.map((name) => [name, SETTINGS[name].type.parse(SETTINGS[name].initial)]),
+  ...SETTING_NAMES.map((name) => [name, defaultOf(SETTINGS[name])]),
   ["given", []],
 ]) as Settings;
 
@@ -148,10 +160,11 @@ export function flagOf(name: SettingName): string {
 /** Stores the value in `given`, or says what would be valid. An empty value means the default. */
 export function give(given: Given, name: SettingName, text: string): string | undefined {
   if (text === "") return void delete given[name];
-  const { type } = SETTINGS[name];
+  const { type, automatic } = SETTINGS[name];
+  if (automatic && types.oneOf(AUTO).parse(text)) return void (given[name] = undefined);
   const value = type.parse(text);
   if (value === undefined) {
-    return `must be ${type.expected}, not "${
+    return `must be ${automatic ? "auto or " : ""}${type.expected}, not "${
       name === "origin" ? types.withoutCredentials(text) : text
     }"`;
   }
@@ -161,11 +174,17 @@ export function give(given: Given, name: SettingName, text: string): string | un
 /** Lays `given` over `base`. */
 export function applyGiven(base: Settings, given: Given): Settings {
   const settings = { ...base, ...given };
+  const automatic = SETTING_NAMES.filter((name) => name in given && given[name] === undefined);
+  for (const name of automatic) Object.assign(settings, { [name]: DEFAULTS[name] });
   settings.given = SETTING_NAMES.filter((name) =>
-    given[name] !== undefined || base.given.includes(name)
+    given[name] !== undefined || (base.given.includes(name) && !automatic.includes(name))
   );
   // As in WvTFTPd, a Prefetch that stands alone is exact.
-  settings.maxPrefetch = given.maxPrefetch ?? given.prefetch ?? base.maxPrefetch;
+  const isAlone = given.prefetch !== undefined && given.maxPrefetch === undefined;
+  if (isAlone || !settings.given.includes("maxPrefetch")) {
+    const isFixed = settings.given.includes("prefetch");
+    settings.maxPrefetch = isFixed ? settings.prefetch : DEFAULTS.maxPrefetch;
+  }
   settings.prefetch = Math.min(settings.prefetch, settings.maxPrefetch);
   return settings;
 }

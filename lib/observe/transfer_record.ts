@@ -1,6 +1,7 @@
 import { format } from "@std/fmt/bytes";
 import { formatEndpoint } from "../address/mod.ts";
-import { RESULTS } from "../scheduler/transfer.ts";
+import { type Limit, RESULTS } from "../scheduler/transfer.ts";
+import { type ClientClass, describeClass } from "./client_class.ts";
 
 export const OUTCOMES = [...RESULTS, "refused"] as const;
 
@@ -22,6 +23,9 @@ export interface TransferFacts {
   blockSize?: number;
   rttMs?: number;
   depth?: number;
+  limitedBy?: Limit;
+  clientClass?: ClientClass;
+  classReason?: string;
   /** For a file of the origin: fetched, cached, revalidated or stale. */
   origin?: string;
 }
@@ -52,5 +56,9 @@ export function describeTransfer(record: TransferRecord): string {
     : ` ${bytes} bytes in ${seconds.toFixed(3)} s, ${
       formatRate(record.bytesPerSecond)
     }, ${resends} resends,`;
-  return `${who} ${what}:${figures} ${outcome}${record.cause ? `: ${describeReason(record)}` : ""}`;
+  const reason = record.cause ? `: ${describeReason(record)}` : "";
+  const served = direction === "read" && (record.clientClass ?? "unknown") !== "unknown"
+    ? `; class ${describeClass(record)}`
+    : "";
+  return `${who} ${what}:${figures} ${outcome}${reason}${served}`;
 }

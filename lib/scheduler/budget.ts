@@ -5,24 +5,23 @@ export interface Charge {
 }
 
 /**
- * Room in our receive buffer, counted in ACKs. A charge lapses after one to two leases: answers
- * that slow arrive spread out, and a distant or dead client must not hold room that others need.
+ * Room that transfers share while they await ACKs: in our receive buffer, or in a path's window. A
+ * charge lapses after one to two leases, as a slow or dead client must not hold room that others need.
  */
 export class Budget {
-  readonly #limit: number;
-  readonly #lease: number;
   #period = 0;
   #periodEnd = 0;
   #current = 0;
   #previous = 0;
 
-  constructor(limit: number, lease: number) {
-    this.#limit = limit;
-    this.#lease = lease;
+  constructor(public limit: number, public lease: number) {}
+
+  get used(): number {
+    return this.#current + this.#previous;
   }
 
   get room(): number {
-    return this.#limit - this.#current - this.#previous;
+    return this.limit - this.used;
   }
 
   /** When room next comes free without any answer. */
@@ -32,14 +31,14 @@ export class Budget {
 
   /** A need above the whole limit is met when nothing else is in flight. */
   allows(need: number): boolean {
-    return this.room >= Math.min(need, this.#limit);
+    return this.room >= Math.min(need, this.limit);
   }
 
   /** Moves on one period at most: if we stalled, the answers are still in the buffer. */
   advance(now: number): void {
     if (now < this.#periodEnd) return;
     this.#period++;
-    this.#periodEnd = now + this.#lease;
+    this.#periodEnd = now + this.lease;
     this.#previous = this.#current;
     this.#current = 0;
   }
@@ -50,6 +49,11 @@ export class Budget {
     charge.amount = amount;
     charge.period = this.#period;
     this.#current += amount;
+  }
+
+  /** The same, to what has not lapsed of the charge and `amount` more. */
+  add(charge: Charge, amount: number): void {
+    this.charge(charge, amount + (charge.period >= this.#period - 1 ? charge.amount : 0));
   }
 
   /** Lowers a charge to `amount`, if it is higher. */

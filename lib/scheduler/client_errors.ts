@@ -5,7 +5,7 @@ import type { Outcome } from "./transfer.ts";
 export interface Standing {
   confirmed: boolean;
   couldBeProbe: boolean;
-  streaming: boolean;
+  sentAhead: boolean;
 }
 
 /** What GRUB, PXELINUX, Perl and UEFI say when their caller has read enough. */
@@ -16,7 +16,7 @@ const COMPLAINT = "Protocol error";
 /** What a client's ERROR means. */
 export function outcomeOfError(
   { code, message }: { code: number; message: string },
-  { confirmed, couldBeProbe, streaming }: Standing,
+  { confirmed, couldBeProbe, sentAhead }: Standing,
 ): Outcome {
   const cause = `the client sent error ${code}: ${message}`;
   // Apache Commons Net refuses replies from the port that it asked. Erlang and lwIP use the same
@@ -25,10 +25,9 @@ export function outcomeOfError(
     const cure = "Set Single Port = 0 in a profile for this client";
     return { result: "cancelled", cause, cure, fault: "port" };
   }
+  const fault = sentAhead && !PARTINGS.includes(message) ? "streaming" : undefined;
   // UEFI asks for the size and stops; a Raspberry Pi stops after block 1.
   const polite = code === ErrorCode.other || code === ErrorCode.badOptions;
-  if (polite && couldBeProbe && message !== COMPLAINT) return { result: "probe", cause };
-  const ownReason = code === ErrorCode.diskFull || code === ErrorCode.badOptions ||
-    PARTINGS.includes(message);
-  return { result: "cancelled", cause, fault: streaming && !ownReason ? "streaming" : undefined };
+  const isProbe = polite && couldBeProbe && message !== COMPLAINT;
+  return { result: isProbe ? "probe" : "cancelled", cause, fault };
 }

@@ -1,131 +1,151 @@
-import { BlockNumbers, type Packet } from "../codec/mod.ts";
-import { Barriers, WAIT_BEFORE_WRAP } from "./barriers.ts";
-import { BlockSender, type BlockSource } from "./block_sender.ts";
-import { Depth, type Prefetch } from "./depth.ts";
-import { Doubts } from "./doubts.ts";
+import type { Packet } from "../codec/mod.ts";
+import { AckClock } from "./ack_clock.ts";
+import { Blocks } from "./blocks.ts";
+import { ClientLimit } from "./client_limit.ts";
+import type { DownloadOptions, Experience } from "./download_options.ts";
 import { Flight } from "./flight.ts";
-import { LossDetector } from "./loss_detector.ts";
-import { Repair } from "./repair.ts";
-import { Settlement } from "./settlement.ts";
-import { Transfer, type TransferOptions } from "./transfer.ts";
+import { FULL_ROOM, GapProbe, probeRoom } from "./gap_probe.ts";
+import { LossRecovery } from "./loss_recovery.ts";
+import { PLAIN_TIMEOUT, QUIET_GAP } from "./retry_timer.ts";
+import { type Limit, STALL, Transfer } from "./transfer.ts";
 
-/** What one download hands on to the client's next. It only sets where that one starts. */
-export interface Experience {
-  depth: number;
-  lossy: boolean;
-}
-
-export interface DownloadOptions extends TransferOptions {
-  source: BlockSource;
-  prefetch: Prefetch;
-  fastResend?: boolean;
-  experience?: Experience;
-  /** The client is known to put a window's blocks in their places, whatever order they come in. */
-  orderly?: boolean;
-  /** Go lock-step for this many ms, and to the end if anything is lost in that time. */
-  lockStepFor?: number;
-}
+export const RESTARTED = { result: "replaced", cause: "the client started over" } as const;
+const TRY_AGAIN = "A block may have been lost. Try again";
 
 /**
- * The one download state machine; lock-step, prefetch and RFC 7440 differ in numbers only. It passes
- * events to its parts, and sends what they allow. `lib/README.md` explains their rules.
+ * The one download state machine; lock-step, prefetch and RFC 7440 differ in numbers only. A block
+ * leaves when the client's limit, the path's congestion window and loss recovery all allow it.
  */
 export class Download extends Transfer {
-  readonly #numbers: BlockNumbers;
+  readonly #options: DownloadOptions;
+  /** Blocks for each ACK. */
+  readonly #window: number;
+  readonly #blocks: Blocks;
   readonly #flight: Flight;
-  readonly #sender: BlockSender;
-  readonly #depth: Depth;
-  readonly #detector: LossDetector | undefined;
-  readonly #repair: Repair;
-  readonly #doubts: Doubts;
-  readonly #settlement: Settlement;
-  readonly #barriers: Barriers;
-  /** A barrier holds the next block back until an ACK or a timeout comes. */
-  #held = false;
-  /** 0 when the download is free to send ahead. */
-  #lockStepUntil: number;
+  readonly #clock: AckClock;
+  readonly #limit: ClientLimit;
+  readonly #recovery: LossRecovery;
+  /** Undefined where ACKs are cumulative by RFC 7440, or have been shown not to be. */
+  #gapProbe: GapProbe | undefined;
+  #plain: boolean;
+  /** The time of the latest event. */
+  #now: number;
+  /** No block leaves before this, so that late copies die out around a wrap. */
+  #quietUntil = 0;
+  /** The request has come again. Unless an ACK does by then, the client has started over. */
+  #restartAt = Infinity;
 
   constructor(options: DownloadOptions, now: number) {
     super(options, now);
-    const {
-      source,
-      link,
-      prefetch,
-      experience,
-      fastResend = false,
-      lockStepFor = 0,
-      orderly = false,
-    } = options;
-    const { blockSize, windowSize: window, rollover, accepted } = options.negotiated;
-    const { timer, timer: { roundTrip } } = this;
-    const numbers = this.#numbers = new BlockNumbers(rollover);
-    const flight = this.#flight = new Flight(accepted.size > 0 ? 0 : 1);
-    this.#lockStepUntil = lockStepFor > 0 ? now + lockStepFor : 0;
-    const onResend = (): void => void this.resends++;
-    const sender = new BlockSender({ source, link, numbers, flight, blockSize, onResend });
-    this.#sender = sender;
-    this.#depth = new Depth(
-      { prefetch, blockSize, window: window ?? 1, fastResend, proven: experience?.depth ?? 0 },
+    const { negotiated, prefetch, experience: reached, fastResend = false, orderly = false } =
+      options;
+    const window = this.#window = negotiated.windowSize ?? 1;
+    const flight = this.#flight = new Flight(negotiated.accepted.size > 0 ? 0 : 1);
+    const { roundTrip } = this.timer;
+    this.#options = options;
+    this.#now = now;
+    this.#plain = this.#isPlain(now);
+    this.#blocks = new Blocks(options.source, negotiated);
+    this.#clock = new AckClock(this, flight, window);
+    const { blockSize } = negotiated;
+    this.#limit = new ClientLimit(
+      { prefetch, blockSize, window, tolerant: orderly, reached },
+      flight,
+    );
+    const onLoss = (sentAt: number, depth: number): void => {
+      this.share?.onLoss(sentAt, this.#now);
+      // An overflow on a shared path says nothing of the client, and the path's window answers it.
+      if (window > 1 || !this.share?.congested || !this.share.queued) this.#limit.onLoss(depth);
+    };
+    const wary = !orderly && fastResend;
+    this.#recovery = new LossRecovery(
+      { window, fastResend, wary, orderly, onLoss },
+      flight,
       roundTrip,
     );
-    if (fastResend) {
-      this.#detector = new LossDetector(flight, roundTrip, experience?.lossy ?? false);
-    }
-    this.#repair = new Repair({ flight, roundTrip, detector: this.#detector, window, orderly });
-    const doubts = this.#doubts = new Doubts(window !== undefined);
-    this.#settlement = new Settlement({ doubts, flight, sender, timer, fastResend });
-    this.#barriers = new Barriers(numbers.period, window !== undefined);
+    if (window === 1) this.#gapProbe = new GapProbe(roundTrip, options.storesByOffset ?? false);
   }
 
   get depth(): number {
-    return Math.max(this.#window, this.#lockStepUntil > 0 ? 1 : this.#depth.current);
+    return this.#plain || this.share?.path?.wantsLockStep ? this.#window : this.#limit.depth;
+  }
+
+  get limitedBy(): Limit {
+    const limit = this.#plain ? "most" : this.#limit.limitedBy;
+    if (limit === "most") return this.#options.cappedBy ?? "client";
+    return this.share?.congested || this.share?.queued ? "path" : limit;
   }
 
   get experience(): Experience {
-    return { depth: this.#depth.current, lossy: this.#detector?.sawLoss ?? false };
+    const blockTime = this.#limit.blockTime >= 0 ? this.#limit.blockTime : undefined;
+    return { depth: this.depth, lossy: this.#recovery.sawLoss, blockTime };
   }
 
   get load(): number {
     return Math.ceil(this.#flight.size / this.#window);
   }
 
+  override get inFlight(): number {
+    if (this.#recovery.holding) return 1;
+    return this.#clock.isOverdue ? 0 : this.#flight.size;
+  }
+
+  override get sentOfWindow(): number {
+    return this.#recovery.holding ? 0 : this.#flight.size % this.#window;
+  }
+
   get need(): number {
-    if (this.#held || this.#sender.waitsForDisk || this.pausedUntil !== Infinity) return 0;
-    const due = this.#repair.single !== undefined || this.#flight.next <= this.#frontier;
-    return due || this.#repeatsAreDue ? 1 : 0;
+    return this.#sendAt <= this.#now ? 1 : 0;
   }
 
   get streaming(): boolean {
-    return this.#flight.unacked > 1 || this.#doubts.any;
-  }
-
-  override get stalled(): boolean {
-    return super.stalled || this.#doubts.silentRounds > 2;
+    return this.#flight.sentAhead > 0;
   }
 
   override get onlyFinalAckMissing(): boolean {
     const { acked, sent } = this.#flight;
-    return this.confirmed && sent === this.#barriers.final && acked + this.#window >= sent &&
-      !this.#doubts.any;
+    return this.confirmed && sent === this.#blocks.final && acked + this.#window >= sent;
   }
 
   protected get couldBeProbe(): boolean {
     return this.#flight.acked <= 1;
   }
 
-  /** Block 65535 is never resent on a guess, and the final one only when nothing is in doubt. */
-  protected override get guessAt(): number {
-    const flight = this.#flight;
-    if (!this.#detector || flight.size === 0 || this.pausedUntil !== Infinity) return Infinity;
-    const at = this.#detector.guessAt(this.#window, this.progressAt);
-    if (at === Infinity || this.#lockStepUntil > 0) return Infinity;
-    if (this.#barriers.isLastBeforeWrap(flight.sent)) return Infinity;
-    return this.#doubts.any && flight.sent === this.#barriers.final ? Infinity : at;
+  protected override get ownTimersAt(): number {
+    const sendAt = this.#sendAt;
+    const { resendAt } = this.#recovery;
+    return Math.min(
+      sendAt > this.#now ? sendAt : Infinity,
+      this.#probeAt,
+      this.#clock.overdueAt(this.#blocks.final),
+      resendAt,
+      this.#restartAt,
+    );
   }
 
-  /** Blocks per ACK. */
-  get #window(): number {
-    return this.negotiated.windowSize ?? 1;
+  /** When there is next something to send. Infinity if that takes an ACK, a timeout or the disk. */
+  get #sendAt(): number {
+    if (this.#blocks.waitsForDisk || this.#restartAt !== Infinity) return Infinity;
+    if (this.#recovery.probe !== undefined) return 0;
+    if (this.#gapProbe?.state === "probing") return this.#gapProbe.dueAt;
+    if (this.#recovery.holding || this.#flight.next > this.#frontier) return Infinity;
+    return Math.max(this.#quietUntil, this.#flight.size > 0 ? this.#limit.pacer.readyAt : 0);
+  }
+
+  get #isLossy(): boolean {
+    return this.#recovery.sawLoss || this.#options.experience?.lossy === true ||
+      this.share?.congested === true;
+  }
+
+  get #probeAt(): number {
+    if (this.#plain || this.#isAtWrap || this.#restartAt !== Infinity) return Infinity;
+    if (!this.#recovery.expectsLoss(this.#isLossy)) return Infinity;
+    return this.#recovery.probeAt(this.#clock.dueAt(this.#blocks.final), this.#clock.rtt);
+  }
+
+  /** Block 65535 is out. iPXE misplaces a second copy of it. */
+  get #isAtWrap(): boolean {
+    return this.#window === 1 && this.#flight.sent === this.#blocks.wrap - 1;
   }
 
   /** The highest block that may be in flight now. */
@@ -133,202 +153,229 @@ export class Download extends Transfer {
     const { acked } = this.#flight;
     // Until its first ACK the client may not exist.
     if (!this.confirmed) return acked + 1;
+    const asked = Math.min(acked + this.#window, this.#blocks.final);
+    if (this.#gapProbe?.state === "draining") {
+      return Math.min(this.#flight.sent, acked + this.depth);
+    }
+    if (this.#gapProbe?.state === "listening") return asked;
     // Old U-Boot starts over if the first block it sees is not 1.
-    const isFirst = acked === 0 && this.negotiated.windowSize === undefined;
-    const doubting = this.#detector ? this.#doubts.tooMany : this.#doubts.any;
-    const alone = isFirst || doubting || this.#repair.phase === "resent";
-    const { final, wrap } = this.#barriers;
-    const ahead = alone ? 0 : Math.min(acked + this.depth - this.#doubts.awaited, wrap - 1);
-    return Math.min(final, Math.max(ahead, acked + this.#window));
+    if (acked === 0 && this.#window === 1) return asked;
+    return Math.max(asked, this.#aheadThrough(acked + this.depth));
   }
 
-  get #repeatsAreDue(): boolean {
-    return this.#doubts.any && this.#doubts.round === "due" && this.#repair.phase === "flowing" &&
-      this.#flight.next <= this.#barriers.final && this.#doubts.silentRounds === 0 &&
-      (!this.#detector || this.progressAt >= this.#doubts.ripeAt);
+  #aheadThrough(block: number): number {
+    const blocks = this.#blocks;
+    // A window has to be filled across the wrap and to the end, or its ACK would never come.
+    if (this.#window > 1) return Math.min(block, blocks.final, blocks.wrap - 1);
+    const cleanBlocks = this.#options.orderly ? Infinity : this.#flight.acked;
+    const kept = this.#gapProbe?.hasPassed === false ? probeRoom(cleanBlocks) : 0;
+    return blocks.lastOrdinary(block + kept) - kept;
   }
 
-  onDiskReady(): void {
-    this.#sender.waitsForDisk = false;
+  #isPlain(now: number): boolean {
+    const { plain, lockStepFor = 0 } = this.#options;
+    return plain?.() ?? now < Math.min(now, this.answeredAt) + lockStepFor;
+  }
+
+  onDiskReady(now: number): void {
+    this.#now = now;
+    this.#blocks.waitsForDisk = false;
+  }
+
+  /**
+   * The network may have repeated it. But a client that started over can die of a block of the old
+   * transfer, so nothing is sent until an ACK shows which it is.
+   */
+  override onRequestRepeated(now: number = this.#now): void {
+    super.onRequestRepeated();
+    const isEcho = now - this.answeredAt < 4 * this.timer.roundTrip.min;
+    const awaitsTurn = this.#flight.unacked === 0 && this.#gapProbe?.state !== "probing";
+    if (!this.confirmed || isEcho || awaitsTurn) return;
+    // An OACK would make a client that is only slow count from 1 again, so its timer gets a turn.
+    this.#restartAt = this.progressAt + (this.negotiated.accepted.size > 0 ? QUIET_GAP : STALL);
   }
 
   protected onPacket(packet: Packet, now: number): void {
     if (packet.type !== "ack") return;
-    this.#held = false;
+    this.#now = now;
     const { acked, sent } = this.#flight;
-    const block = this.#numbers.find(packet.block, Math.max(0, acked));
+    const block = this.#blocks.numbers.find(packet.block, Math.max(0, acked));
     if (this.outcome) return this.#sendEndAgain(block, now);
-    if (block > acked && block <= sent) return this.#onProgress(block, now);
-    this.#barriers.turbulent = true;
-    if (block === acked) this.#onRepeatedAck(now);
-    else if (this.#doubts.settle(block - this.#numbers.period, now)) this.#onDoubtAnswered(now);
+    if (block > sent && this.#gapProbe?.isAnsweredBy(block)) return this.#onOutOfOrder(now);
+    if (block < acked || block > sent) return;
+    this.#restartAt = Infinity;
+    const isOwnAckMissing = block > acked + 1 && this.#window === 1 && !this.#gapProbe;
+    if (block > acked && !isOwnAckMissing) return this.#onProgress(block, now);
+    this.#gapProbe?.onReport();
+    this.#recovery.onRepeatedAck(now - this.progressAt, now);
   }
 
   #onProgress(block: number, now: number): void {
     const flight = this.#flight;
-    const from = flight.acked;
-    const waited = now - this.progressAt;
-    this.#sample(block, now);
+    const blocks = this.#blocks;
+    const gapProbe = this.#gapProbe;
+    const { acked } = flight;
+    this.#limit.onAck(block, this.#clock.onAck(block, this.#limit.blockTime, now), now);
+    this.#recovery.onProgress(block, now - this.progressAt, now);
     this.madeProgress(now);
-    flight.acknowledge(block);
     this.bytes = block * this.negotiated.blockSize;
-    if (block === this.#barriers.final) return this.finish();
-    if (now > this.#lockStepUntil && this.resends === 0) this.#lockStepUntil = 0;
-    if (from > 0) this.#depth.onDelivered(block - from);
-    this.#detector?.onProgress(now);
-    if (this.#doubts.any) this.#doubts.onSignOfLife(block, false);
-    if (block > from + 1 && this.negotiated.windowSize === undefined) {
-      this.#barriers.turbulent = true;
-      this.#detector?.onJump();
-      this.#doubts.add(from + 1, block - 1, now + 2 * this.timer.answerTime);
+    if (block === blocks.final) return this.finish();
+    if (this.#plain) this.#plain = this.#isPlain(now);
+    if (block > acked + 1) gapProbe?.onLoss(acked);
+    // Old U-Boot and iPXE would place a late copy in the wrong round of numbers.
+    const isNearWrap = block >= blocks.wrap - 2 && this.#window === 1;
+    if (isNearWrap && this.#isLossy) this.#quietUntil = now + this.timer.timeout;
+    blocks.onAcked(block);
+    this.#moveOn(now);
+  }
+
+  /** The client has acknowledged a block from beyond a gap, so its file may have holes. */
+  #onOutOfOrder(now: number): void {
+    const { certainThrough } = this.#gapProbe!;
+    const { wrap, numbers } = this.#blocks;
+    if (!this.#options.storesByOffset || certainThrough < wrap - numbers.period) {
+      return this.abort("the client takes blocks out of order, and one may be missing", TRY_AGAIN);
     }
-    const pause = this.#repair.onProgress(block - from, waited);
-    this.pausedUntil = Infinity;
-    this.#pause(this.#barriers.onAck(block) ? this.timer.timeout : pause, now);
-    if (flight.size > 0) this.timer.start(now);
+    // From now on only a block's own ACK counts.
+    this.#gapProbe = undefined;
+    this.#flight.acked = certainThrough;
+    this.#flight.rewind();
+    this.madeProgress(now);
+  }
+
+  /** After anything that may have emptied the flight or left it waiting. */
+  #moveOn(now: number): void {
+    const flight = this.#flight;
+    const gapProbe = this.#gapProbe;
+    const isListening = gapProbe?.state === "listening" && flight.acked + 1 === gapProbe.gapEnd;
+    if (isListening || (gapProbe?.state === "draining" && flight.unacked === 0)) {
+      gapProbe.onDrained(flight.acked, this.#blocks.lastOrdinary(flight.acked + FULL_ROOM), now);
+    }
+    if (this.#clock.dueAt(this.#blocks.final) !== Infinity || this.#recovery.probes > 0) {
+      const queueing = this.timeouts.backOff ? 2 * (this.share?.rtt ?? 0) : 0;
+      this.timer.start(now, Math.max(this.#leastTimeout, queueing));
+    }
+  }
+
+  /**
+   * A block without its ACK may have arrived, and some clients count a second copy into their
+   * file. Their own timers get the second that a lock-step server gives them, unless loss is likely.
+   */
+  get #leastTimeout(): number {
+    const { count, timeout } = this.timer;
+    if (this.#plain) return Math.min(QUIET_GAP, PLAIN_TIMEOUT * 2 ** count);
+    if (this.#isAtWrap) return Math.min(PLAIN_TIMEOUT, this.timeouts.max);
+    const { orderly, fastResend } = this.#options;
+    if (orderly || !fastResend || !this.timeouts.backOff || this.#window > 1 || count > 0) return 0;
+    if (this.#isLossy || this.share?.queued || this.#hasSpareBlock) return 0;
+    // With several blocks out, one lost ACK explains the silence only if the client skips ACKs.
+    return this.#flight.unacked > 1 && !this.#recovery.maySkipAcks ? 3 * timeout : PLAIN_TIMEOUT;
+  }
+
+  /** Silence can be probed with a new block, which no client has seen. */
+  get #hasSpareBlock(): boolean {
+    const { size, sent, next } = this.#flight;
+    return size > 1 && next > sent && this.#aheadThrough(sent + 1) > sent;
+  }
+
+  protected onRetryTimeout(now: number): void {
+    this.#onTimeout("retry", now);
+  }
+
+  protected override onOwnTimers(now: number): void {
+    this.#now = now;
+    if (now >= this.#restartAt) return this.end(RESTARTED);
+    this.#clock.onTime(this.#blocks.final, now);
+    this.#recovery.onTime(now);
+    if (now >= this.#probeAt) this.#onTimeout("probe", now);
+  }
+
+  #onTimeout(timer: "probe" | "retry", now: number): void {
+    const { size, sent } = this.#flight;
+    this.#now = now;
+    if (size === 0) return;
+    const spare = this.#hasSpareBlock ? sent + 1 : undefined;
+    this.#recovery.onTimeout(timer, now - this.progressAt, spare, this.#isLossy);
+  }
+
+  protected override finish(cause?: string): void {
+    this.bytes = this.#blocks.size;
+    super.finish(cause);
   }
 
   /** The download has been counted as done, and yet the client speaks. */
   #sendEndAgain(acked: number, now: number): void {
-    const { final } = this.#barriers;
+    const { final } = this.#blocks;
     if (acked === final) return this.end(this.outcome!);
-    for (let block = acked + 1; block <= final; block++) this.#sender.send(block, now);
-  }
-
-  #sample(block: number, now: number): void {
-    const depth = this.#flight.depthAt(block);
-    if (depth === 0) return;
-    const time = now - this.#flight.sentAt(block);
-    this.timer.sample(time);
-    this.#depth.onSample(depth, time);
-    if (!this.confirmed) this.#depth.onConfirmed();
-  }
-
-  #onRepeatedAck(now: number): void {
-    const flight = this.#flight;
-    const pause = this.#repair.onRepeatedAck(now - this.progressAt);
-    if (pause > 0) {
-      this.timer.stop();
-      this.#pause(pause, now);
-    } else if (this.#repair.phase === "rewinding" && this.#detector?.sure) {
-      this.pausedUntil = Infinity;
-    }
-    if (!this.#doubts.any) return;
-    // The client is there after all, so take the final block back and settle the doubts properly.
-    if (flight.sent === this.#barriers.final) this.#repair.cancel();
-    this.#doubts.onSignOfLife(flight.acked, true);
-    this.#hurryAtBarrier();
-  }
-
-  #onDoubtAnswered(now: number): void {
-    this.#depth.onLoss(this.#flight.acked, this.#flight.sent + 1);
-    if (this.#flight.size === 0) this.madeProgress(now);
-    if (this.#doubts.round === "due" && this.#repair.phase === "flowing") {
-      this.pausedUntil = Infinity;
-    }
-  }
-
-  /** A round has had its sign of life, so the next need not wait. */
-  #hurryAtBarrier(): void {
-    if (this.#flight.size > 0 || this.#repair.phase !== "flowing") return;
-    this.timer.stop();
-    if (this.#doubts.round === "due" && this.#detector) this.pausedUntil = Infinity;
-  }
-
-  protected override onGuess(now: number): void {
-    this.#barriers.turbulent = true;
-    this.#held = false;
-    this.#repair.onGuess(now);
-  }
-
-  protected onTimeout(now: number): void {
-    this.#barriers.turbulent = true;
-    this.#held = false;
-    // With nothing to resend, it is the next round of repeats that was waiting.
-    if (this.#flight.unacked === 0) return;
-    const [doubt] = this.#doubts.blocks;
-    this.#repair.onTimeout(this.timer.count, now - this.progressAt, doubt);
-    if (this.#repair.single !== undefined) this.timer.start(now);
-  }
-
-  protected override finish(cause?: string): void {
-    const { final, finalLength } = this.#barriers;
-    this.bytes = (final - 1) * this.negotiated.blockSize + finalLength;
-    super.finish(cause);
+    for (let block = acked + 1; block <= final; block++) this.#send(block, now);
   }
 
   takeTurn(now: number, room: number): void {
     const flight = this.#flight;
-    const repair = this.#repair;
-    if (repair.single !== undefined) {
-      if (this.#sender.send(repair.single, now)) repair.single = undefined;
-      return;
-    }
-    if (repair.onTurn(now)) {
-      this.#depth.onLoss(flight.acked, (this.#detector ? flight.acked : flight.sent) + 1);
-    }
-    if (this.#repeatsAreDue) this.#pause(this.#settlement.repeat(this.depth >> 1, now), now);
-    if (this.pausedUntil === Infinity) this.#sendOn(room * this.#window, now);
-    if (flight.size > 0) this.timer.start(now);
+    const recovery = this.#recovery;
+    const gapProbe = this.#gapProbe;
+    this.#now = now;
+    if (recovery.probe !== undefined) {
+      const isNew = recovery.probe > flight.sent;
+      if (!this.#send(recovery.probe, now)) return;
+      if (isNew) flight.next = flight.sent + 1;
+      else if (flight.acked < flight.sentAhead) gapProbe?.onLoss(flight.acked);
+      recovery.onProbeSent(now);
+    } else if (gapProbe?.state === "probing") this.#probeGap(gapProbe, now);
+    else this.#sendOn(room, now);
+    this.#moveOn(now);
   }
 
-  #sendOn(most: number, now: number): void {
+  /** The probes stay out of the flight until the gap is filled, so that none is ever resent. */
+  #probeGap(gapProbe: GapProbe, now: number): void {
     const flight = this.#flight;
-    const due = Math.min(most, this.#frontier + 1 - flight.next);
-    const count = this.#depth.pace(due, now);
-    for (let sent = 0; sent < count; sent++) {
-      if (!this.#sendNext(now) || flight.next++ === this.#barriers.final) return;
+    const block = gapProbe.next;
+    if (block !== undefined) {
+      if (!this.#transmit(block)) return;
+      this.resends++;
+      return gapProbe.onSent(now);
     }
-    if (count < due) this.#pause(this.#depth.paceWait, now);
+    if (!this.#send(flight.next, now)) return;
+    gapProbe.onRoundOver(flight.acked);
+    if (flight.next++ < gapProbe.gapEnd) return;
+    while (flight.sent < gapProbe.last) flight.onSent(flight.sent + 1, gapProbe.startedAt, true);
+    this.#recovery.onGapFilled(now);
   }
 
-  #sendNext(now: number): boolean {
-    const block = this.#flight.next;
-    if (block === 0) {
-      this.sendOack();
-      this.#sender.noteSent(block, now);
-      return true;
+  #sendOn(room: number, now: number): void {
+    const flight = this.#flight;
+    const { pacer } = this.#limit;
+    const first = flight.next;
+    const allowed = Math.min(
+      this.share?.shared ? room : room * this.#window,
+      Math.max(1, pacer.allowance(now)),
+    );
+    const last = Math.min(this.#frontier, first + allowed - 1);
+    while (flight.next <= Math.min(last, this.#blocks.final) && this.#send(flight.next, now)) {
+      flight.next++;
     }
-    const payload = this.#sender.read(block);
-    if (!payload) return false;
-    const barriers = this.#barriers;
-    if (payload.length < this.negotiated.blockSize) {
-      barriers.final = block;
-      barriers.finalLength = payload.length;
-    }
-    const isBarrier = block === barriers.final || barriers.isLastBeforeWrap(block);
-    return isBarrier ? this.#sendBarrier(block, now) : this.#sender.send(block, now, payload);
+    pacer.onSent(flight.next - first, now);
+    // What is in flight decides how long the wait is.
+    if (first > flight.acked + 1 && this.timer.count === 0) this.timer.stop();
   }
 
-  #sendBarrier(block: number, now: number): boolean {
-    const doubts = this.#doubts;
-    const barriers = this.#barriers;
-    const atWrap = block !== barriers.final;
-    this.#held = (atWrap || !doubts.strict) && this.#flight.size > 0;
-    if (this.#held) return false;
-    if (doubts.any && !doubts.outlasted(barriers.silentRoundsBefore(block), this.#flight.acked)) {
-      this.#pause(this.#settlement.stepAtBarrier(this.depth, now), now);
-      return false;
-    }
-    // Doubts remain only if the client has gone silent. Should it wake, they arrive first.
-    for (const doubt of doubts.blocks) if (!this.#sender.send(doubt, now)) return false;
-    if (atWrap) {
-      doubts.forget();
-      if (barriers.mustDrainBeforeWrap()) {
-        this.#pause(this.timer.timeout, now);
-        return false;
-      }
-    }
-    if (!this.#sender.send(block, now)) return false;
-    if (atWrap) this.timer.startAtLeast(WAIT_BEFORE_WRAP, now);
+  /** Returns false if the disk has to be waited for. */
+  #send(block: number, now: number): boolean {
+    const isResend = block <= this.#flight.sent;
+    if (!this.#transmit(block)) return false;
+    if (isResend) this.resends++;
+    this.#flight.onSent(block, now, isResend);
     return true;
   }
 
-  /** A pause of Infinity lasts until the retry timer rings. */
-  #pause(length: number, now: number): void {
-    if (length === Infinity) {
-      this.#held = true;
-      this.timer.start(now);
-    } else if (length > 0) this.pausedUntil = now + length;
+  #transmit(block: number): boolean {
+    if (block === 0) this.sendOack();
+    else {
+      const payload = this.#blocks.read(block);
+      if (!payload) return false;
+      this.link.sendData(this.#blocks.numbers.onWire(block), payload);
+    }
+    this.packetsSent++;
+    return true;
   }
 }

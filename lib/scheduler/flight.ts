@@ -1,7 +1,5 @@
-/** Each block's entry in the ring: when it last left, and how many were out with it. */
+/** Each block's entry in the ring: when it last left, and how many were in flight with it. */
 const ENTRY = 2;
-/** In place of that count, for a block that has been sent more than once. */
-const RESENT = 0;
 
 /** Which blocks are out, and when each left. Blocks count from 1 without wrapping; 0 is the OACK. */
 export class Flight {
@@ -10,7 +8,11 @@ export class Flight {
   sent: number;
   /** The next block to send. It falls back behind `sent` after a loss. */
   next: number;
-  /** Grows with the depth, as most transfers never need much. */
+  /** The highest block that left while an earlier one was unacknowledged. */
+  sentAhead = -1;
+  /** The highest block that had been sent when one was last resent. */
+  resentThrough = -1;
+  /** The count is negative for a resent block. The ring grows with the depth. */
   #ring: number[] = new Array(4 * ENTRY).fill(0);
 
   constructor(first: number) {
@@ -18,7 +20,7 @@ export class Flight {
     this.next = first;
   }
 
-  /** Blocks that are thought to be on their way. */
+  /** Blocks in flight: those that are thought to be on their way. */
   get size(): number {
     return this.next - 1 - this.acked;
   }
@@ -28,34 +30,33 @@ export class Flight {
     return this.sent - this.acked;
   }
 
-  /** Returns whether this is the block's first copy. */
-  noteSent(block: number, now: number): boolean {
-    const fresh = block > this.sent;
-    if (fresh) {
-      if ((block - this.acked) * ENTRY > this.#ring.length) this.#grow();
-      this.sent = block;
-    }
-    if (block > this.acked) {
-      const at = this.#indexOf(block);
-      this.#ring[at] = now;
-      this.#ring[at + 1] = fresh ? block - this.acked : RESENT;
-    }
-    return fresh;
+  onSent(block: number, now: number, isResend: boolean): void {
+    const depth = block - this.acked;
+    // The length is a power of two, so in two copies of the ring each entry is in its new place.
+    while (depth * ENTRY > this.#ring.length) this.#ring = this.#ring.concat(this.#ring);
+    if (block > this.sent) this.sent = block;
+    if (depth > 1 && block > this.sentAhead) this.sentAhead = block;
+    if (isResend) this.resentThrough = this.sent;
+    const at = this.#indexOf(block);
+    this.#ring[at] = now;
+    this.#ring[at + 1] = isResend ? -depth : depth;
   }
 
   sentAt(block: number): number {
     return this.#ring[this.#indexOf(block)];
   }
 
-  /**
-   * How many blocks were out when this one left, itself included. It is 0 if the block's ACK also
-   * covers a resent one: that could answer either copy, so it says nothing of the round trip.
-   */
+  /** How many blocks were in flight when this one left, itself included. */
   depthAt(block: number): number {
-    for (let covered = this.acked + 1; covered < block; covered++) {
-      if (this.#ring[this.#indexOf(covered) + 1] === RESENT) return RESENT;
+    return Math.abs(this.#ring[this.#indexOf(block) + 1]);
+  }
+
+  /** Karn's rule: an ACK that covers a resent block could answer either copy. */
+  givesSample(block: number): boolean {
+    for (let covered = this.acked + 1; covered <= block; covered++) {
+      if (this.#ring[this.#indexOf(covered) + 1] < 0) return false;
     }
-    return this.#ring[this.#indexOf(block) + 1];
+    return true;
   }
 
   acknowledge(block: number): void {
@@ -68,17 +69,7 @@ export class Flight {
     this.next = this.acked + 1;
   }
 
-  /** All that is unacknowledged counts as on its way after all. */
-  resume(): void {
-    this.next = this.sent + 1;
-  }
-
   #indexOf(block: number): number {
     return block * ENTRY & this.#ring.length - 1;
-  }
-
-  /** The length is a power of two, so in two copies of the ring each entry is in its new place. */
-  #grow(): void {
-    this.#ring = this.#ring.concat(this.#ring);
   }
 }

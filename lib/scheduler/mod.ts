@@ -1,11 +1,15 @@
 /**
- * Downloads, uploads, their timers and their fair share of the socket. Packets and the time go in;
- * packets and the next wake-up come out. Nothing here has a socket, a clock or a disk.
+ * Downloads, uploads, their timers, and their share of the socket and the path. Packets and the time
+ * go in; packets and the next wake-up come out. Nothing here has a socket, a clock or a disk.
  */
-export * from "./transfer.ts";
-export * from "./download.ts";
-export * from "./upload.ts";
-export * from "./scheduler.ts";
+export { RESULTS, Transfer } from "./transfer.ts";
+export type { Link, Outcome, TransferOptions } from "./transfer.ts";
+export { Download } from "./download.ts";
+export type { DownloadOptions, Experience } from "./download_options.ts";
+export { loadOfBlock, Upload } from "./upload.ts";
+export type { BlockSink, UploadOptions } from "./upload.ts";
+export { Scheduler } from "./scheduler.ts";
+export type { Seat, Watcher } from "./scheduler.ts";
 export type { Timeouts } from "./retry_timer.ts";
-export type { BlockSource } from "./block_sender.ts";
-export type { Prefetch } from "./depth.ts";
+export type { BlockSource } from "./blocks.ts";
+export type { Prefetch } from "./client_limit.ts";

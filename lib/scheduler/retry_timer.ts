@@ -13,9 +13,10 @@ export interface Timeouts {
   backOff?: boolean;
 }
 
-const BEFORE_FIRST_SAMPLE = 1000;
+/** How long a lock-step server waits before it repeats a packet. Some clients depend on that. */
+export const PLAIN_TIMEOUT = 1000;
 /** tftp-hpa's client, Perl and tftpy act only after 5 s in which no packet came. */
-const QUIET_GAP = 6000;
+export const QUIET_GAP = 6000;
 /** So that the first gap is over within 10 s. */
 const LAST_QUICK_REPEAT = 3900;
 /** A little longer than tftpd-hpa waits. With such gaps, Max Timeout Count would take 8 minutes. */
@@ -25,11 +26,12 @@ const BACKED_OFF_LIMIT = 75_000;
 export class RetryTimer {
   /** Infinity while nothing awaits an answer. */
   deadline = Infinity;
+  startedAt = 0;
   /** Timeouts since the last progress. The multiplier is one more than this. */
   count = 0;
   readonly roundTrip = new RoundTrip();
   readonly #limits: Timeouts;
-  #startedAt = 0;
+  #firstTimeout = 0;
   /** The length of those timeouts together. */
   #waited = 0;
 
@@ -38,7 +40,7 @@ export class RetryTimer {
   }
 
   get rtt(): number {
-    return this.roundTrip.mean;
+    return this.roundTrip.smoothed;
   }
 
   /** WvTFTPd's formula. */
@@ -47,42 +49,30 @@ export class RetryTimer {
     if (fixed > 0) return fixed;
     const wanted = this.roundTrip.known
       ? this.rtt * Math.max(2, (this.count + 1) ** 2)
-      : BEFORE_FIRST_SAMPLE;
+      : PLAIN_TIMEOUT;
     return Math.max(min, Math.min(max, wanted));
-  }
-
-  get answerTime(): number {
-    return this.roundTrip.answerTime;
   }
 
   get exhausted(): boolean {
     const { maxCount, backOff } = this.#limits;
-    return this.count >= maxCount || (backOff === true && this.#waited >= BACKED_OFF_LIMIT);
+    if (this.count >= maxCount) return true;
+    return backOff === true && this.count > 1 && this.#waited >= BACKED_OFF_LIMIT;
   }
 
-  get #wait(): number {
-    const { backOff, min } = this.#limits;
-    if (!backOff || this.count === 0) return this.timeout;
-    const doubled = Math.max(this.timeout, min * 2 ** (this.count - 1));
-    return this.#waited + doubled > LAST_QUICK_REPEAT ? QUIET_GAP : doubled;
+  /** Starts the timer, for at least `least`, unless it runs: sending more never moves a deadline. */
+  start(now: number, least = 0): void {
+    if (this.deadline !== Infinity) return;
+    const { backOff } = this.#limits;
+    const wait = Math.max(least, this.timeout);
+    if (this.count === 0) this.#firstTimeout = this.timeout;
+    if (!backOff || this.count === 0) return this.#startFor(wait, now);
+    const doubled = Math.max(wait, this.#firstTimeout * 2 ** this.count);
+    const isQuick = this.#waited + doubled <= LAST_QUICK_REPEAT;
+    this.#startFor(isQuick ? doubled : Math.max(least, QUIET_GAP), now);
   }
 
-  sample(rtt: number): void {
-    this.roundTrip.sample(rtt);
-  }
-
-  /** Starts the timer unless it runs: sending more never moves a deadline. */
-  start(now: number): void {
-    if (this.deadline === Infinity) this.startFor(this.#wait, now);
-  }
-
-  /** Waits longer than usual, as far as Max Timeout allows. */
-  startAtLeast(wait: number, now: number): void {
-    this.startFor(Math.max(this.#wait, Math.min(wait, this.#limits.max)), now);
-  }
-
-  startFor(wait: number, now: number): void {
-    this.#startedAt = now;
+  #startFor(wait: number, now: number): void {
+    this.startedAt = now;
     this.deadline = now + wait;
   }
 
@@ -98,7 +88,7 @@ export class RetryTimer {
 
   expire(): void {
     this.count++;
-    this.#waited += this.deadline - this.#startedAt;
+    this.#waited += this.deadline - this.startedAt;
     this.stop();
   }
 }

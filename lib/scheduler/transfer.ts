@@ -1,5 +1,6 @@
 import { encodePacket, ErrorCode, type Negotiated, type Packet, Refusal } from "../codec/mod.ts";
 import { outcomeOfError } from "./client_errors.ts";
+import type { PathShare } from "./path_share.ts";
 import { RetryTimer, type Timeouts } from "./retry_timer.ts";
 
 /** The way to one client. Both methods copy what they are given. */
@@ -26,6 +27,11 @@ export interface TransferOptions {
   oneOack?: boolean;
 }
 
+/** What keeps a transfer from going faster. */
+export type Limit = "client" | "path" | "setting";
+
+/** How long a transfer must have stood still for a repeated request to mean a fresh start. */
+export const STALL = 1000;
 /** Keeps a forged request from turning the server into an amplifier. */
 const MAX_UNCONFIRMED_RESENDS = 4;
 /** A client whose first ACK was lost may ignore repeats, and speak only every 5 s. */
@@ -43,18 +49,21 @@ export abstract class Transfer {
   /** Payload bytes known to have crossed. */
   bytes = 0;
   resends = 0;
+  packetsSent = 0;
   /** When the client last got further. */
   progressAt: number;
   /** When its first packet left. */
   answeredAt = Infinity;
   /** The client has asked for the same name anew, so silence does not mean that it has the file. */
   askedAgain = false;
+  /** Given by the scheduler. */
+  share: PathShare | undefined;
   readonly timer: RetryTimer;
   protected readonly link: Link;
   protected readonly negotiated: Negotiated;
-  /** Nothing is sent before this time. Infinity when there is no pause. */
-  protected pausedUntil = Infinity;
-  readonly #timeouts: Timeouts;
+  protected readonly timeouts: Timeouts;
+  /** After its outcome, a transfer may still answer until then. */
+  protected lingerUntil = Infinity;
   #heardAt: number;
   /** How often the first packet may be resent. */
   #allowance: number;
@@ -62,7 +71,7 @@ export abstract class Transfer {
   constructor(options: TransferOptions, now: number) {
     this.link = options.link;
     this.negotiated = options.negotiated;
-    this.#timeouts = options.timeouts;
+    this.timeouts = options.timeouts;
     this.timer = new RetryTimer(options.timeouts);
     const oneOack = options.oneOack && options.negotiated.accepted.size > 0;
     this.#allowance = oneOack ? 0 : MAX_UNCONFIRMED_RESENDS;
@@ -75,14 +84,15 @@ export abstract class Transfer {
   abstract get need(): number;
   /** How many blocks may be in flight. */
   abstract get depth(): number;
-  /** Whether more than one block is out, which a plain server never has. */
+  abstract get limitedBy(): Limit;
+  /** Whether it has had more than one block out, which a plain server never has. */
   abstract get streaming(): boolean;
   /** Sends what is due, adding no more than `room` to the load. */
   abstract takeTurn(now: number, room: number): void;
   /** The disk has done what this transfer was waiting for. */
   abstract onDiskReady(now: number): void;
   protected abstract onPacket(packet: Packet, now: number): void;
-  protected abstract onTimeout(now: number): void;
+  protected abstract onRetryTimeout(now: number): void;
   /** Whether an ERROR at this point only means that the client has seen enough. */
   protected abstract get couldBeProbe(): boolean;
 
@@ -96,28 +106,37 @@ export abstract class Transfer {
     return false;
   }
 
-  /** When to resend ahead of the timeout. */
-  protected get guessAt(): number {
+  /** The blocks in flight that count against its path's window. */
+  get inFlight(): number {
+    return 0;
+  }
+
+  /** How much it has sent of a window that draws no ACK until it is whole. */
+  get sentOfWindow(): number {
+    return 0;
+  }
+
+  /** When the first of the subclass's own timers expires. */
+  protected get ownTimersAt(): number {
     return Infinity;
   }
 
-  protected onGuess(_now: number): void {
-    // Only downloads guess.
+  protected onOwnTimers(_now: number): void {
+    // Only downloads have any.
   }
 
   /** Whether the transfer can be forgotten. An outcome may be known earlier. */
   get closed(): boolean {
-    return this.outcome !== undefined && this.pausedUntil === Infinity;
+    return this.outcome !== undefined && this.lingerUntil === Infinity;
   }
 
   get wakeAt(): number {
-    if (this.outcome) return this.pausedUntil;
-    const { timer, pausedUntil, guessAt } = this;
-    return Math.min(timer.deadline, pausedUntil, guessAt, this.#silenceLimit, this.#doneAt);
+    if (this.outcome) return this.lingerUntil;
+    return Math.min(this.timer.deadline, this.ownTimersAt, this.#silenceLimit, this.#doneAt);
   }
 
   get #silenceLimit(): number {
-    return this.#timeouts.total > 0 ? this.#heardAt + this.#timeouts.total : Infinity;
+    return this.timeouts.total > 0 ? this.#heardAt + this.timeouts.total : Infinity;
   }
 
   /** A client never repeats its final ACK, so silence has to stand in for a lost one. */
@@ -129,27 +148,27 @@ export abstract class Transfer {
   receive(packet: Packet, now: number): void {
     this.#heardAt = now;
     if (packet.type !== "error") return this.onPacket(packet, now);
-    const { confirmed, couldBeProbe, streaming } = this;
-    this.end(outcomeOfError(packet, { confirmed, couldBeProbe, streaming }));
+    const { confirmed, couldBeProbe, streaming: sentAhead } = this;
+    this.end(outcomeOfError(packet, { confirmed, couldBeProbe, sentAhead }));
   }
 
   /** Each repeat earns one more answer, so the bytes sent for each byte received do not rise. */
-  onRequestRepeated(): void {
+  onRequestRepeated(_now?: number): void {
     if (this.#allowance > 0) this.#allowance++;
   }
 
   onTime(now: number): void {
-    if (now >= this.pausedUntil) this.pausedUntil = Infinity;
+    if (now >= this.lingerUntil) this.lingerUntil = Infinity;
     if (this.outcome) return;
     if (now >= this.#silenceLimit) {
-      return this.#giveUp(`nothing from the client for ${this.#timeouts.total / 1000} s`);
+      return this.#giveUp(`nothing from the client for ${this.timeouts.total / 1000} s`);
     }
     if (now >= this.#doneAt && this.finishInSilence()) {
-      this.pausedUntil = now + LINGER_AFTER_FINAL;
+      this.lingerUntil = now + LINGER_AFTER_FINAL;
       return;
     }
     if (now >= this.timer.deadline) this.#expire(now);
-    else if (now >= this.guessAt) this.onGuess(now);
+    if (!this.outcome) this.onOwnTimers(now);
   }
 
   #expire(now: number): void {
@@ -160,11 +179,9 @@ export abstract class Transfer {
     if (timer.exhausted || (left < 0 && !lingers)) {
       return this.#giveUp(`the client stopped answering (${timer.count} timeouts)`);
     }
-    if (left <= 0) {
-      if (this.#timeouts.backOff) timer.startFor(UNCONFIRMED_LINGER, now);
-      else timer.startAtLeast(Infinity, now);
-    }
-    if (left >= 0) this.onTimeout(now);
+    const { backOff, max } = this.timeouts;
+    if (left <= 0) timer.start(now, backOff ? UNCONFIRMED_LINGER : max);
+    if (left >= 0) this.onRetryTimeout(now);
   }
 
   /** Counts the download as done if no more than its final ACK is missing. Returns whether it did. */
@@ -181,7 +198,7 @@ export abstract class Transfer {
   /** Ends the transfer without a word to the client. The first outcome stands. */
   end(outcome: Outcome): void {
     this.outcome ??= outcome;
-    this.pausedUntil = Infinity;
+    this.lingerUntil = Infinity;
   }
 
   /** Ends the transfer and tells the client, if it has shown that it exists. */
@@ -211,7 +228,12 @@ export abstract class Transfer {
       });
     }
     if (this.finishInSilence()) return;
-    this.fail(new Refusal(ErrorCode.other, cause, undefined, "Timed out"));
+    this.abort(cause, "Timed out");
+  }
+
+  /** Fails the transfer so that the client's next try is served plainly. */
+  protected abort(cause: string, clientText: string): void {
+    this.fail(new Refusal(ErrorCode.other, cause, undefined, clientText));
     if (this.streaming) this.outcome!.fault = "streaming";
   }
 }

@@ -6,7 +6,7 @@ import {
   type Packet,
   Refusal,
 } from "../codec/mod.ts";
-import { Transfer, type TransferOptions } from "./transfer.ts";
+import { type Limit, Transfer, type TransferOptions } from "./transfer.ts";
 
 /** Where an upload goes. Its owner calls `Scheduler.onDiskReady` when `busy` turns false. */
 export interface BlockSink {
@@ -17,6 +17,8 @@ export interface BlockSink {
 
 export interface UploadOptions extends TransferOptions {
   sink: BlockSink;
+  /** Unless the client sends a block again, no ACK is repeated within this many ms. */
+  quietFor?: number;
 }
 
 /** How long a lost final ACK can be asked for again. Clients retry after about 5 s. */
@@ -32,17 +34,20 @@ export class Upload extends Transfer {
   #numbers: BlockNumbers;
   readonly #window: number;
   readonly #windowLoad: number;
+  readonly #quietFor: number;
   #received = 0;
   #acked = -1;
   #ackDue = true;
-  /** When the last ACK left; NaN if it was a resend or has been answered. */
   #ackSentAt = NaN;
+  /** That ACK was the first of its number, and nothing has answered it yet. */
+  #givesSample = false;
   #gapReportedAt = -1;
   #complete = false;
 
   constructor(options: UploadOptions, now: number) {
     super(options, now);
     this.#sink = options.sink;
+    this.#quietFor = options.quietFor ?? 0;
     this.#numbers = new BlockNumbers(options.negotiated.rollover);
     this.#window = options.negotiated.windowSize ?? 1;
     this.#windowLoad = this.#window * loadOfBlock(options.negotiated.blockSize);
@@ -50,6 +55,10 @@ export class Upload extends Transfer {
 
   get depth(): number {
     return this.#window;
+  }
+
+  get limitedBy(): Limit {
+    return "client";
   }
 
   get load(): number {
@@ -76,16 +85,17 @@ export class Upload extends Transfer {
   takeTurn(now: number): void {
     const again = this.#acked === this.#received;
     if (again) this.resends++;
-    this.#ackSentAt = again ? NaN : now;
+    this.#ackSentAt = now;
+    this.#givesSample = !again;
     this.#acked = this.#received;
     this.#ackDue = false;
     this.#sendAck();
-    if (!this.#complete) return this.timer.start(now);
+    if (!this.#complete) return this.timer.start(now, this.#quietFor);
     this.finish();
-    this.pausedUntil = now + LINGER;
+    this.lingerUntil = now + LINGER;
   }
 
-  protected onTimeout(): void {
+  protected onRetryTimeout(): void {
     this.#ackDue = true;
   }
 
@@ -103,6 +113,9 @@ export class Upload extends Transfer {
     } else if (ahead > 1 && ahead <= this.#window && this.#gapReportedAt !== this.#received) {
       this.#gapReportedAt = this.#received;
       this.#askForMore();
+    } else if (ahead === 0 && now - this.#ackSentAt >= this.timer.timeout) {
+      // The client's own timer shows that the ACK was lost, so there is no need to keep quiet.
+      this.#askForMore();
     }
   }
 
@@ -114,8 +127,8 @@ export class Upload extends Transfer {
 
   #accept(payload: Uint8Array, now: number): void {
     const { blockSize } = this.negotiated;
-    if (!Number.isNaN(this.#ackSentAt)) this.timer.sample(now - this.#ackSentAt);
-    this.#ackSentAt = NaN;
+    if (this.#givesSample) this.timer.roundTrip.sample(now - this.#ackSentAt);
+    this.#givesSample = false;
     this.madeProgress(now);
     if (payload.length > blockSize) {
       const cause = `the client sent a block of ${payload.length} bytes, not ${blockSize}`;
@@ -127,7 +140,7 @@ export class Upload extends Transfer {
     this.#ackDue = false;
     this.#sink.write(payload, this.#complete);
     if (this.#complete || this.#received - this.#acked >= this.#window) this.#askForMore();
-    else this.timer.start(now);
+    else this.timer.start(now, this.#quietFor);
   }
 
   #askForMore(): void {

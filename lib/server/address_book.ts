@@ -1,60 +1,53 @@
 import type { Request } from "../codec/mod.ts";
 import { Download, type Experience, type Outcome, type Transfer } from "../scheduler/mod.ts";
-import { signatureOf } from "./quirks.ts";
+import { Lesson } from "./lesson.ts";
 
-/** How to serve a request, given what happened at its address. Settings that were given come first. */
+/** How to serve a request, given what happened at its address. */
 export interface Advice {
-  /** Decline a window and go lock-step, for this many ms unless a packet is lost. 0 is not at all. */
-  plainFor: number;
+  /** While this gives true, nothing is sent ahead. */
+  plain?: () => boolean;
+  /** That is for a transfer that has failed, and not for one that may merely run beside this. */
+  failed?: boolean;
+  noWindow?: boolean;
   freshPort: boolean;
   experience: Experience | undefined;
-  /** Set when this very request has taught a lesson. */
+  /** Set the first time that a client is found not to cope. */
   cure?: string;
 }
 
-/** A transfer, with what it was asked and advised. */
-export interface Attempt {
-  request: Request;
-  advice: Advice;
-  transfer: Transfer;
-}
-
-/** One program at the address did not cope with blocks sent ahead. */
-interface StreamingLesson {
-  program: string;
-  until: number;
-  used: boolean;
-  /** How often it has been learned. */
-  strikes: number;
-  /** While the transfer that taught it runs, that may still get further and disprove it. */
-  suspect: { transfer: Transfer; progressAt: number } | undefined;
+/** What the book needs to know of a session. */
+export interface Visit {
+  readonly client: string;
+  readonly request: Request;
+  /** The same for all requests of one program. */
+  readonly program: string;
+  readonly advice: Advice;
+  readonly transfer: Transfer | undefined;
 }
 
 interface Entry {
   seenAt: number;
   /** The newest transfer whose client has answered, until it ends. */
-  latest: Attempt | undefined;
-  streaming: StreamingLesson | undefined;
+  latest: Visit | undefined;
+  /** For the few programs that failed last. */
+  lessons: Lesson[];
   freshPortUntil: number;
   warm: (Experience & { program: string; at: number }) | undefined;
 }
 
 const MINUTE = 60_000;
 const MAX_ENTRIES = 16_384;
-/** How long a lesson waits for the retry. A board may have to reboot first. */
-const RETRY_WAIT = 5 * MINUTE;
-/** How long it lasts from that retry on. The first may be no more than a user's Ctrl-C. */
-const LESSON_SPANS = [20_000, 5 * MINUTE, 60 * MINUTE];
+const MAX_LESSONS = 4;
 /** A fresh port costs no speed, and each success renews it. */
 const FRESH_PORT_SPAN = 10 * MINUTE;
 const WARM_SPAN = 2 * MINUTE;
-const FORGET_AFTER = 2 * 60 * MINUTE;
+const FORGET_AFTER = 24 * 60 * MINUTE;
 
-export const NO_ADVICE: Advice = { plainFor: 0, freshPort: false, experience: undefined };
+export const NO_ADVICE: Advice = { freshPort: false, experience: undefined };
 
 /**
  * What has happened lately at each address, in bounded memory. One address may be several programs
- * in turn or at once, so nothing here touches a safety rule, and lessons about depth are kept for
+ * in turn or at once, so nothing here relaxes a safety rule, and what is learned of depth is kept for
  * requests that look alike.
  */
 export class AddressBook {
@@ -67,30 +60,39 @@ export class AddressBook {
   }
 
   /** Makes no entry, as the request may be forged. */
-  advise(address: string, request: Request, now: number): Advice {
-    const entry = this.#entries.get(address);
+  advise({ client, request, program }: Omit<Visit, "advice" | "transfer">, now: number): Advice {
+    const entry = this.#entries.get(client);
     if (!entry || now - entry.seenAt > FORGET_AFTER) return NO_ADVICE;
-    const program = programOf(request);
-    const cure = entry.latest && reviewLatest(entry, entry.latest, request, now);
-    const { warm } = entry;
-    return {
-      plainFor: useLesson(entry, program, now),
+    const { latest, warm } = entry;
+    if (latest?.request.name === request.name) this.#onAskedAgain(entry, latest, program, now);
+    const advice: Advice = {
       freshPort: now < entry.freshPortUntil,
       experience: warm?.program === program && now - warm.at < WARM_SPAN ? warm : undefined,
-      cure,
     };
+    const lesson = lessonOf(entry, program);
+    if (!lesson?.appliesTo(request.name, now)) return advice;
+    advice.plain = () => !lesson.disproved;
+    advice.noWindow = advice.failed = lesson.isLikely(now);
+    if (advice.failed) advice.cure = lesson.cureOnce(request);
+    return advice;
   }
 
-  onConfirmed(address: string, attempt: Attempt, now: number): void {
-    this.#entryOf(address, now).latest = attempt;
+  onConfirmed(visit: Visit, now: number): void {
+    this.#entryOf(visit.client, now).latest = visit;
+  }
+
+  /** A client that quits in silence asks again long before its old transfer is given up. */
+  onStalled(visit: Visit, now: number): void {
+    if (mayHaveQuit(visit.transfer!)) suspect(this.#entryOf(visit.client, now), visit, now);
   }
 
   /** Returns the cure to log, which is given once for each lesson. */
-  onEnded(address: string, attempt: Attempt, outcome: Outcome, now: number): string | undefined {
-    const { request, advice, transfer } = attempt;
+  onEnded(visit: Visit, outcome: Outcome, now: number): string | undefined {
+    const { request, program, advice } = visit;
+    const transfer = visit.transfer!;
     if (!transfer.confirmed && !outcome.fault && !advice.freshPort) return outcome.cure;
-    const entry = this.#entryOf(address, now);
-    if (entry.latest?.transfer === transfer) entry.latest = undefined;
+    const entry = this.#entryOf(visit.client, now);
+    if (entry.latest === visit) entry.latest = undefined;
     if (advice.freshPort) {
       // Behind NAT a reply from another port never arrives.
       const helped = transfer.confirmed || outcome.result === "probe";
@@ -101,30 +103,33 @@ export class AddressBook {
       if (!advice.freshPort) entry.freshPortUntil = now + FRESH_PORT_SPAN;
       return known ? undefined : outcome.cure;
     }
-    const program = programOf(request);
-    const lesson = entry.streaming;
-    if (lesson?.suspect?.transfer === transfer) {
-      if (isDisproved(lesson)) entry.streaming = undefined;
-      lesson.suspect = undefined;
-    } else if (
-      outcome.fault === "streaming" ||
-      (outcome.result === "replaced" && transfer.stalled && transfer.streaming)
-    ) {
-      return learn(entry, request, now) ?? outcome.cure;
-    } else if (advice.plainFor > 0 && ["failed", "cancelled"].includes(outcome.result)) {
-      entry.streaming = undefined;
+    const lesson = lessonOf(entry, program);
+    // A silent client's retry may be over by now, and must not be called for again.
+    const wasSuspected = lesson?.settle(transfer) ||
+      (transfer.stalled && lesson?.disproved === false);
+    const failed = outcome.fault === "streaming" ||
+      (outcome.result === "replaced" && mayHaveQuit(transfer));
+    if (failed) {
+      const learned = wasSuspected ? lesson! : learn(entry, visit, now);
+      return learned.cureOnce(request) ?? outcome.cure;
     }
-    if (outcome.result === "ok" && transfer instanceof Download) {
+    if (outcome.result === "ok" && advice.plain) lesson?.onServed(request.name, now);
+    if (outcome.result === "ok" && transfer instanceof Download && transfer.streaming) {
       entry.warm = warmed(entry, { ...transfer.experience, program, at: now });
     }
     return outcome.cure;
   }
 
+  #onAskedAgain(entry: Entry, latest: Visit, program: string, now: number): void {
+    const transfer = latest.transfer!;
+    if (transfer.onlyFinalAckMissing) transfer.askedAgain = true;
+    if (latest.program === program && mayHaveQuit(transfer)) suspect(entry, latest, now);
+  }
+
   #entryOf(address: string, now: number): Entry {
     let entry = this.#entries.get(address);
     if (!entry || now - entry.seenAt > FORGET_AFTER) {
-      const nothing = { latest: undefined, streaming: undefined, warm: undefined };
-      entry = { seenAt: now, freshPortUntil: 0, ...nothing };
+      entry = { seenAt: now, freshPortUntil: 0, latest: undefined, lessons: [], warm: undefined };
     }
     entry.seenAt = now;
     if (entry === this.#newest) return entry;
@@ -135,61 +140,25 @@ export class AddressBook {
   }
 }
 
-function programOf(request: Request): string {
-  return `${request.type} ${signatureOf(request)}`;
+function mayHaveQuit(transfer: Transfer): boolean {
+  return transfer.streaming && !transfer.onlyFinalAckMissing;
 }
 
-function isDisproved({ suspect }: StreamingLesson): boolean {
-  return suspect !== undefined && suspect.transfer.progressAt > suspect.progressAt;
+function lessonOf({ lessons }: Entry, program: string): Lesson | undefined {
+  return lessons.find((lesson) => lesson.program === program);
 }
 
-/** A client that quits in silence asks again long before its old transfer is given up. */
-function reviewLatest(
-  entry: Entry,
-  { request: before, advice, transfer }: Attempt,
-  request: Request,
-  now: number,
-): string | undefined {
-  if (transfer.onlyFinalAckMissing) {
-    if (request.name === before.name) transfer.askedAgain = true;
-    return;
-  }
-  if (!transfer.stalled || programOf(request) !== programOf(before)) return;
-  if (!transfer.streaming) {
-    if (advice.plainFor > 0) entry.streaming = undefined;
-    return;
-  }
-  entry.latest = undefined;
-  const cure = learn(entry, request, now);
-  entry.streaming!.suspect = { transfer, progressAt: transfer.progressAt };
-  return cure;
+/** The lesson holds only for as long as the transfer gets no further. */
+function suspect(entry: Entry, visit: Visit, now: number): void {
+  const old = lessonOf(entry, visit.program);
+  if (!old?.appliesTo(visit.request.name, now)) learn(entry, visit, now).suspect(visit.transfer!);
 }
 
-/** Returns the cure, unless it has been given for this program already. */
-function learn(entry: Entry, request: Request, now: number): string | undefined {
-  const program = programOf(request);
-  const old = entry.streaming?.program === program ? entry.streaming : undefined;
-  // Transfers that began before the lesson was learned add nothing to it.
-  if (old && now < old.until && !old.used) return;
-  const strikes = old && !isDisproved(old) ? old.strikes + Number(now >= old.until) : 1;
-  entry.streaming = { program, until: now + RETRY_WAIT, used: false, strikes, suspect: undefined };
-  entry.warm = undefined;
-  if (old) return;
-  const lines = [
-    ...(request.type === "read" ? ["Prefetch = 1"] : []),
-    ...(request.options.has("windowsize") ? ["Refuse Options = windowsize"] : []),
-  ];
-  return `If this client cannot take blocks ahead, set ${lines.join(" and ")} in a profile for it`;
-}
-
-function useLesson(entry: Entry, program: string, now: number): number {
-  const lesson = entry.streaming;
-  if (lesson?.program !== program || now >= lesson.until || isDisproved(lesson)) return 0;
-  if (!lesson.used) {
-    lesson.used = true;
-    lesson.until = now + LESSON_SPANS[Math.min(lesson.strikes, LESSON_SPANS.length) - 1];
-  }
-  return lesson.strikes === 1 ? LESSON_SPANS[0] : Infinity;
+function learn(entry: Entry, { program, request }: Visit, now: number): Lesson {
+  const old = lessonOf(entry, program);
+  const lesson = new Lesson({ program, name: request.name, now }, old);
+  entry.lessons = [lesson, ...entry.lessons.filter((one) => one !== old)].slice(0, MAX_LESSONS);
+  return lesson;
 }
 
 /** A small file ends before it can show anything, so without a loss the depth before it stands. */

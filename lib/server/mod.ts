@@ -1,3 +1,4 @@
 /** Joins the transport, the codec, the resolver, the storage and the scheduler. */
-export * from "./server.ts";
-export type { Fetched, OriginSource } from "./job.ts";
+export { Server } from "./server.ts";
+export type { ServerParts } from "./server.ts";
+export type { Fetched, OriginSource } from "./opened_file.ts";

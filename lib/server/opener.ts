@@ -12,9 +12,11 @@ import {
   openUpload,
   type OriginSource,
   type ServerResolver,
-} from "./job.ts";
-import type { Arrival, Session } from "./session.ts";
-import { planFor } from "./transfer_options.ts";
+} from "./opened_file.ts";
+import type { Clock } from "../system/clock.ts";
+import type { Neighbours } from "./neighbours.ts";
+import type { Session } from "./session.ts";
+import { planFor } from "./plan.ts";
 
 export interface OpenerParts {
   transport: Transport;
@@ -23,14 +25,17 @@ export interface OpenerParts {
   recorder: Recorder;
   policy: Policy;
   origin?: OriginSource;
+  clock?: Clock;
 }
+
+type Parts = OpenerParts & { clock: Clock; neighbours: Neighbours };
 
 /** With this many requests waiting for the disk, more are ignored. Their clients will retry. */
 const MAX_OPENING = 4096;
 
 /** Takes a request from its arrival to an open file and port, or to a refusal. */
 export class Opener {
-  readonly #parts: OpenerParts;
+  readonly #parts: Parts;
   readonly #resolver: ServerResolver;
   readonly #onPrivatePacket: (bytes: Uint8Array, session: Session) => void;
   /** Oldest first. */
@@ -38,7 +43,7 @@ export class Opener {
   #policy: Policy;
 
   constructor(
-    parts: OpenerParts,
+    parts: Parts,
     aliases: AliasTable,
     onPrivatePacket: (bytes: Uint8Array, session: Session) => void,
   ) {
@@ -73,24 +78,28 @@ export class Opener {
   }
 
   /** Resolves once the session has begun or been refused. */
-  async open(session: Session, arrival: Arrival): Promise<void> {
+  async open(session: Session): Promise<void> {
     this.#opening.add(session);
     try {
-      await this.#open(session, arrival);
+      await this.#open(session);
     } catch (error) {
       session.refuse(new Refusal(ErrorCode.other, describeError(error)));
     }
     this.#opening.delete(session);
   }
 
-  async #open(session: Session, { route, request, advice, resumption }: Arrival): Promise<void> {
-    const { transport, interfaces, storage: { base }, recorder } = this.#parts;
+  async #open(session: Session): Promise<void> {
+    const { request, known, advice, resumption } = session;
+    const route = session.route();
+    const { transport, interfaces, storage: { base }, recorder, clock, neighbours } = this.#parts;
     const client = identifyClient(this.#policy, route.address);
     const { settings } = client;
     const linkBlockSize = interfaces.blockSizeFor(route);
     const plan = planFor(request, {
       settings,
+      known,
       advice,
+      sharesLink: () => neighbours.surround(route.address, clock.now()),
       linkBlockSize,
       capacity: transport.capacity,
     });
@@ -102,15 +111,15 @@ export class Opener {
         )
       : undefined;
     const open = request.type === "read" ? openDownload : openUpload;
-    const job = await open({ request, client, plan, resolver: this.#resolver, base, trace });
-    if (job instanceof Refusal) return session.refuse(job);
-    if (!plan.freshPort || resumption) return session.begin(job, undefined, performance.now());
+    const opened = await open({ request, client, plan, resolver: this.#resolver, base, trace });
+    if (opened instanceof Refusal) return session.refuse(opened);
+    if (!plan.freshPort || resumption) return session.begin(opened, undefined, clock.now());
     try {
       const onPacket = (bytes: Uint8Array): void => this.#onPrivatePacket(bytes, session);
       const port = await transport.openPort(route, onPacket, settings.portRange ?? undefined);
-      session.begin(job, port, performance.now());
+      session.begin(opened, port, clock.now());
     } catch (error) {
-      await job.close();
+      await opened.close();
       const cure = "Raise ulimit -n, or widen Port Range";
       session.refuse(new Deferral(`cannot open a fresh port: ${describeError(error)}`, cure));
     }

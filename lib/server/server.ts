@@ -16,6 +16,8 @@ import { AliasTable } from "../resolver/mod.ts";
 import { Scheduler } from "../scheduler/mod.ts";
 import type { Origin, PeerKey, Receiver } from "../transport/mod.ts";
 import { AddressBook, NO_ADVICE } from "./address_book.ts";
+import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
+import { Neighbours } from "./neighbours.ts";
 import { Opener, type OpenerParts } from "./opener.ts";
 import { Parking } from "./parking.ts";
 import { type Arrival, type Host, Session } from "./session.ts";
@@ -40,6 +42,7 @@ export class Server implements Receiver {
   /** The clients that another server on the same socket is finishing with, and the way to it. */
   inherited: { keys: Set<PeerKey>; pass(bytes: Uint8Array, key: PeerKey): void } | undefined;
   readonly #parts: ServerParts;
+  readonly #clock: Clock;
   readonly #sessions = new SessionTable();
   readonly #addressBook = new AddressBook();
   readonly #scheduler: Scheduler;
@@ -49,26 +52,30 @@ export class Server implements Receiver {
   readonly #host: Host;
   readonly #unfinished = new Set<Promise<void>>();
   readonly #status: StatusSource;
-  #lastClosedAt = performance.now();
+  #lastClosedAt: number;
   #onReleased: ((key: PeerKey) => void) | undefined;
   #policy: Policy;
   #accepting = true;
   #batchSize = 0;
   #kicked = false;
-  #timer: ReturnType<typeof setTimeout> | undefined;
+  #cancelTimer: (() => void) | undefined;
   #timerAt = Infinity;
 
   constructor(parts: ServerParts) {
     this.#parts = parts;
+    const clock = this.#clock = parts.clock ?? SYSTEM_CLOCK;
+    this.#lastClosedAt = clock.now();
     this.#policy = parts.policy;
     this.#scheduler = new Scheduler(parts.transport.capacity);
     this.#aliases = new AliasTable(parts.policy.aliases);
-    this.#opener = new Opener(parts, this.#aliases, (bytes, session) => {
+    const neighbours = new Neighbours(this.#scheduler);
+    this.#opener = new Opener({ ...parts, clock, neighbours }, this.#aliases, (bytes, session) => {
       if (this.#sessions.get(session.key) === session) this.onPacket(bytes, session.key, session);
     });
     this.ready = this.#opener.setPolicy(parts.policy);
-    this.#status = new StatusSource(parts, this.#sessions);
+    this.#status = new StatusSource(parts, this.#sessions, clock);
     this.#host = {
+      clock,
       scheduler: this.#scheduler,
       addressBook: this.#addressBook,
       parking: this.#parking,
@@ -76,16 +83,17 @@ export class Server implements Receiver {
       onConfirmed: (session) => this.#sessions.confirm(session),
       onClosed: (session) => {
         this.#sessions.remove(session);
-        if (this.#sessions.size === 0) this.#lastClosedAt = performance.now();
+        if (this.#sessions.size === 0) this.#lastClosedAt = this.#clock.now();
         this.#onReleased?.(session.key);
       },
-      onEnded: (session, record, job) => {
+      onEnded: (session, record, opened) => {
         this.#sessions.end(session);
-        if (record.outcome === "ok" && job?.once && this.#aliases.useUp(job.once)) {
-          parts.onAliasUsed(job.once);
+        if (record.outcome === "ok" && opened?.once && this.#aliases.useUp(opened.once)) {
+          parts.onAliasUsed(opened.once);
         }
         parts.recorder.transfer(record, session.confirmed);
       },
+      onRestarted: (arrival) => this.#accepting && this.#admit(arrival, clock.now()),
       finishing: (work) => {
         if (!work) return;
         this.#unfinished.add(work);
@@ -100,7 +108,7 @@ export class Server implements Receiver {
 
   /** In ms. It is 0 while any client may still need an answer. */
   get idleFor(): number {
-    return this.#sessions.size > 0 ? 0 : performance.now() - this.#lastClosedAt;
+    return this.#sessions.size > 0 ? 0 : this.#clock.now() - this.#lastClosedAt;
   }
 
   /** `used` are one-time aliases that the policy's author had not yet heard were used up. */
@@ -111,7 +119,7 @@ export class Server implements Receiver {
     for (const alias of used) this.#aliases.useUp(alias);
   }
 
-  onPacket(bytes: Uint8Array, key: PeerKey, origin: Origin, now: number = performance.now()): void {
+  onPacket(bytes: Uint8Array, key: PeerKey, origin: Origin, now: number = this.#clock.now()): void {
     this.#batchSize++;
     const session = this.#sessions.get(key);
     if (!session && this.inherited?.keys.has(key)) return this.inherited.pass(bytes, key);
@@ -125,17 +133,11 @@ export class Server implements Receiver {
     if (!this.#accepting || !this.#opener.makeRoom(now)) return;
     session?.replaceWith(packet);
     this.#parking.take(key, now);
-    const route = origin.route();
-    const advice = this.#addressBook.advise(route.address, packet, now);
-    if (advice.cure) {
-      const message = `${route.address} asks again while its last transfer stands still`;
-      this.#parts.recorder.log("warn", `${message}. ${advice.cure}`);
-    }
-    this.#admit({ key, route, request: packet, bytes: bytes.slice(), advice }, now);
+    this.#admit({ key, route: origin.route(), request: packet, bytes: bytes.slice() }, now);
   }
 
   onBatchEnd(): void {
-    const now = performance.now();
+    const now = this.#clock.now();
     if (this.#batchSize > 0 && this.#batchSize < FULL_BATCH) {
       this.#sessions.dropSilentStrangers(now);
     }
@@ -143,12 +145,12 @@ export class Server implements Receiver {
     const wakeAt = this.wakeAt = this.#scheduler.run(now);
     this.#parts.transport.flush();
     if (wakeAt >= this.#timerAt) return;
-    clearTimeout(this.#timer);
+    this.#cancelTimer?.();
     this.#timerAt = wakeAt;
-    this.#timer = setTimeout(() => {
+    this.#cancelTimer = this.#clock.after(Math.ceil(wakeAt - now), () => {
       this.#timerAt = Infinity;
       this.onBatchEnd();
-    }, Math.ceil(wakeAt - now));
+    });
   }
 
   status(query?: Query): Status {
@@ -174,8 +176,8 @@ export class Server implements Receiver {
   /** Takes no more requests, gives running transfers `grace` ms, and ends the rest. */
   async stop(grace: number): Promise<void> {
     this.#accepting = false;
-    const deadline = performance.now() + grace;
-    while (this.#sessions.running > 0 && performance.now() < deadline) await delay(DRAIN_POLL);
+    const deadline = this.#clock.now() + grace;
+    while (this.#sessions.running > 0 && this.#clock.now() < deadline) await delay(DRAIN_POLL);
     const text = "Server is shutting down";
     for (const session of this.#sessions.all()) {
       session.settle();
@@ -184,7 +186,7 @@ export class Server implements Receiver {
     this.#parts.transport.flush();
     await delay(DRAIN_POLL);
     await Promise.all(this.#unfinished);
-    clearTimeout(this.#timer);
+    this.#cancelTimer?.();
     this.#status.throughput.stop();
     this.#parts.transport.close();
     this.#parts.storage.close();
@@ -218,22 +220,20 @@ export class Server implements Receiver {
     const parked = answer.type === "ack" && answer.block <= 1 && this.#parking.take(key, now);
     if (!parked || !this.#accepting) return;
     const { route, request, bytes, promised, answeredAt } = parked;
-    this.#admit({
-      key,
-      route,
-      request,
-      bytes,
-      advice: NO_ADVICE,
-      resumption: { promised, answeredAt, answer },
-    }, now);
+    this.#admit({ key, route, request, bytes, resumption: { promised, answeredAt, answer } }, now);
   }
 
   #admit(arrival: Arrival, now: number): void {
-    this.#parts.onClientSeen(arrival.route.address);
-    const { maxTransfers } = this.#policy.settings;
-    const expected = arrival.advice !== NO_ADVICE || arrival.resumption !== undefined;
-    const fits = this.#sessions.makeRoom(maxTransfers, expected);
     const session = new Session(this.#host, arrival, now);
+    const { client, advice } = session;
+    this.#parts.onClientSeen(client);
+    if (advice.cure) {
+      const message = `${client} asks again while its last transfer stands still`;
+      this.#parts.recorder.log("warn", `${message}. ${advice.cure}`);
+    }
+    const { maxTransfers } = this.#policy.settings;
+    const expected = advice !== NO_ADVICE || arrival.resumption !== undefined;
+    const fits = this.#sessions.makeRoom(maxTransfers, expected);
     this.#sessions.add(session, expected);
     this.#status.throughput.wake();
     if (this.suspension) return session.refuse(new Deferral(this.suspension, "See the log above"));
@@ -241,7 +241,7 @@ export class Server implements Receiver {
       const cause = `${maxTransfers} transfers are running already`;
       return session.refuse(new Deferral(cause, "Raise Max Transfers"));
     }
-    this.#opener.open(session, arrival).then(() => this.#kick());
+    this.#opener.open(session).then(() => this.#kick());
   }
 
   /** Many transfers may hear from the disk at once. One run of the scheduler serves them all. */

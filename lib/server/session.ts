@@ -1,4 +1,5 @@
 import { equals } from "@std/bytes/equals";
+import { networkOf } from "../address/network.ts";
 import {
   Deferral,
   encodePacket,
@@ -8,69 +9,99 @@ import {
   type Request,
 } from "../codec/mod.ts";
 import type { TransferFacts, TransferRecord } from "../observe/mod.ts";
-import type { Outcome, Scheduler, Seat, Watcher } from "../scheduler/mod.ts";
+import { RESTARTED } from "../scheduler/download.ts";
+import { STALL } from "../scheduler/transfer.ts";
+import type { Outcome, Scheduler, Seat, Transfer, Watcher } from "../scheduler/mod.ts";
 import type { Origin, PeerKey, PrivatePort, Route } from "../transport/mod.ts";
-import type { AddressBook, Advice, Attempt } from "./address_book.ts";
-import { type Job, promiseOf, resumed } from "./job.ts";
+import type { AddressBook, Advice, Visit } from "./address_book.ts";
+import type { Clock } from "../system/clock.ts";
+import { type KnownClient, recognize, signatureOf } from "./known_clients.ts";
+import { type OpenedFile, promiseOf, resumed } from "./opened_file.ts";
 import type { Parking, Resumption } from "./parking.ts";
 
 /** What a session needs from the server. */
 export interface Host {
+  clock: Clock;
   scheduler: Scheduler;
   addressBook: AddressBook;
   parking: Parking;
   /** Has the scheduler run soon. */
   kick(): void;
   onConfirmed(session: Session): void;
-  onEnded(session: Session, record: TransferRecord, job: Job | undefined): void;
+  onEnded(session: Session, record: TransferRecord, opened: OpenedFile | undefined): void;
   onClosed(session: Session): void;
+  /** The client had started over, so its repeated request is a new one after all. */
+  onRestarted(arrival: Arrival): void;
   /** Shutdown waits for this. */
   finishing(work: void | Promise<void>): void;
 }
 
+/** A request as it came. */
 export interface Arrival {
   key: PeerKey;
   route: Route;
   request: Request;
-  /** The request as it came, to know a repeat of it by. */
+  /** To know a repeat of it by. */
   bytes: Uint8Array;
-  advice: Advice;
   /** Set if the request had been parked, and its client has now answered. */
   resumption?: Resumption;
 }
 
-/** How long a transfer must have stood still for a repeated request to mean a fresh start. */
-const STALL = 1000;
+/** A request that comes within this many ms of a resent answer may have crossed it. */
+const CROSSING = 250;
 
 /** One request from its arrival, through opening its file and the transfer, to its record. */
-export class Session implements Watcher, Origin {
+export class Session implements Watcher, Origin, Visit {
   readonly key: PeerKey;
   readonly startedAt: number;
+  readonly known: KnownClient | undefined;
+  readonly program: string;
+  readonly advice: Advice;
   ended = false;
   readonly #host: Host;
   readonly #arrival: Arrival;
-  #job: Job | undefined;
+  #opened: OpenedFile | undefined;
   #seat: Seat | undefined;
   #privatePort: PrivatePort | undefined;
   #repeatedAfter = NaN;
 
   constructor(host: Host, arrival: Arrival, now: number) {
-    this.key = arrival.key;
+    const { key, request, route } = arrival;
+    this.key = key;
     this.#host = host;
     this.#arrival = arrival;
     this.startedAt = now;
+    this.known = recognize(request, route.port);
+    this.program = `${request.type} ${this.known?.family ?? signatureOf(request)}`;
+    this.advice = host.addressBook.advise(this, now);
+  }
+
+  get transfer(): Transfer | undefined {
+    return this.#seat?.transfer;
   }
 
   get confirmed(): boolean {
-    return this.#seat?.transfer.confirmed ?? false;
+    return this.transfer?.confirmed ?? false;
   }
 
   get client(): string {
     return this.#arrival.route.address;
   }
 
+  get network(): string {
+    return networkOf(this.client);
+  }
+
+  get request(): Request {
+    return this.#arrival.request;
+  }
+
+  get resumption(): Resumption | undefined {
+    return this.#arrival.resumption;
+  }
+
   get name(): string {
-    return this.#arrival.request.name;
+    return this.request.name;
   }
 
   get bytes(): number {
@@ -78,12 +109,7 @@ export class Session implements Watcher, Origin {
   }
 
   get canPark(): boolean {
-    return this.#arrival.request.type === "read" && !this.#privatePort && !this.ended;
-  }
-
-  get #attempt(): Attempt {
-    const { request, advice } = this.#arrival;
-    return { request, advice, transfer: this.#seat!.transfer };
+    return this.request.type === "read" && !this.#privatePort && !this.ended;
   }
 
   route(): Route {
@@ -91,50 +117,52 @@ export class Session implements Watcher, Origin {
   }
 
   wasAnsweredBefore(time: number): boolean {
-    const transfer = this.#seat?.transfer;
+    const { transfer } = this;
     return transfer !== undefined && transfer.answeredAt < time;
   }
 
   /** Whether a request from the same port is only an echo of the one being served. */
   absorbs(bytes: Uint8Array, now: number): boolean {
     if (this.ended || !equals(bytes, this.#arrival.bytes)) return false;
-    const transfer = this.#seat?.transfer;
+    const { transfer } = this;
+    if (!transfer) return true;
+    const hasCrossed = !transfer.confirmed && now - transfer.timer.startedAt < CROSSING;
     // A transfer that awaits its turn is not stalled by the client.
-    if (!transfer || transfer.need > 0 || now - transfer.progressAt < STALL) {
-      transfer?.onRequestRepeated();
+    if (hasCrossed || transfer.need > 0 || now - transfer.progressAt < STALL) {
+      this.receive(this.request, now);
       return true;
     }
     // Cisco repeats its WRQ once and carries on. A client that has restarted keeps asking.
     const firstRepeat = this.#repeatedAfter !== transfer.progressAt;
     this.#repeatedAfter = transfer.progressAt;
-    return this.#arrival.request.type === "write" && transfer.confirmed && firstRepeat;
+    return this.request.type === "write" && transfer.confirmed && firstRepeat;
   }
 
-  /** Takes over the job and the port, even if the session has ended while they were opened. */
-  begin(job: Job, privatePort: PrivatePort | undefined, now: number): void {
+  /** Takes over the file and the port, even if the session has ended while they were opened. */
+  begin(opened: OpenedFile, privatePort: PrivatePort | undefined, now: number): void {
     const { scheduler } = this.#host;
     if (this.ended) {
       privatePort?.close();
-      return this.#host.finishing(job.close());
+      return this.#host.finishing(opened.close());
     }
     const { route, resumption } = this.#arrival;
-    if (resumption && resumption.promised !== promiseOf(job)) {
-      this.#host.finishing(job.close());
+    if (resumption && resumption.promised !== promiseOf(opened)) {
+      this.#host.finishing(opened.close());
       return this.refuse(
         new Refusal(ErrorCode.other, "the file changed before the client answered"),
       );
     }
-    this.#job = job;
+    this.#opened = opened;
     this.#privatePort = privatePort;
     const transfer = resumption
-      ? resumed(job, route, resumption.answeredAt)
-      : job.begin(privatePort?.route ?? route, now);
+      ? resumed(opened, route, resumption.answeredAt)
+      : opened.begin(privatePort?.route ?? route, now);
     const seat = this.#seat = scheduler.add(transfer, this);
     if (resumption) scheduler.receive(seat, resumption.answer, now);
-    job.disk.onReady = (failure) => {
+    opened.disk.onReady = (failure) => {
       if (this.ended) return;
       if (failure) scheduler.fail(seat, failure);
-      else scheduler.onDiskReady(seat, performance.now());
+      else scheduler.onDiskReady(seat, this.#host.clock.now());
       this.#host.kick();
     };
   }
@@ -158,7 +186,7 @@ export class Session implements Watcher, Origin {
 
   /** A new request has come from the same port. */
   replaceWith(request: Request): void {
-    if (request.name !== this.#arrival.request.name) this.settle();
+    if (request.name !== this.request.name) this.settle();
     this.drop({ result: "replaced", cause: "a new request came from the same port" });
   }
 
@@ -173,7 +201,7 @@ export class Session implements Watcher, Origin {
     const { key, route, bytes } = this.#arrival;
     if (this.canPark && this.wasAnsweredBefore(Infinity)) {
       const { answeredAt } = this.#seat!.transfer;
-      this.#host.parking.add(key, bytes, { route, promised: promiseOf(this.#job!), answeredAt });
+      this.#host.parking.add(key, bytes, { route, promised: promiseOf(this.#opened!), answeredAt });
     }
     this.drop({
       result: "abandoned",
@@ -191,7 +219,7 @@ export class Session implements Watcher, Origin {
 
   facts(now: number): TransferFacts {
     const { route, request } = this.#arrival;
-    const transfer = this.#seat?.transfer;
+    const { transfer } = this;
     const seconds = (now - this.startedAt) / 1000;
     const { bytes } = this;
     return {
@@ -199,46 +227,57 @@ export class Session implements Watcher, Origin {
       port: route.port,
       direction: request.type,
       name: request.name,
-      file: this.#job?.path,
-      size: this.#job?.size,
+      file: this.#opened?.path,
+      size: this.#opened?.size,
       bytes,
       seconds: Math.round(seconds * 1e6) / 1e6,
       bytesPerSecond: seconds > 0 ? Math.round(bytes / seconds) : 0,
       resends: transfer?.resends ?? 0,
-      blockSize: this.#job?.negotiated.blockSize,
+      blockSize: this.#opened?.negotiated.blockSize,
       rttMs: transfer && Math.round(transfer.timer.rtt * 1000) / 1000,
       depth: transfer?.depth,
-      origin: this.#job?.origin,
+      limitedBy: transfer?.limitedBy,
+      clientClass: this.#opened?.plan.clientClass,
+      classReason: this.#opened?.plan.classReason,
+      origin: this.#opened?.origin,
     };
   }
 
   onConfirmed(): void {
     this.#host.onConfirmed(this);
-    this.#host.addressBook.onConfirmed(this.#arrival.route.address, this.#attempt, this.startedAt);
+    this.#host.addressBook.onConfirmed(this, this.startedAt);
+  }
+
+  onStalled(): void {
+    this.#host.addressBook.onStalled(this, this.#host.clock.now());
   }
 
   onEnded(outcome: Outcome): void {
-    const { address } = this.#arrival.route;
-    const cure = this.#seat
-      ? this.#host.addressBook.onEnded(address, this.#attempt, outcome, performance.now())
-      : outcome.cure;
+    const { addressBook, clock } = this.#host;
+    const cure = this.#seat ? addressBook.onEnded(this, outcome, clock.now()) : outcome.cure;
     this.#record({ outcome: outcome.result, cause: outcome.cause, cure });
-    if (this.#arrival.request.type === "write") this.#closeJob();
+    if (this.request.type === "write") this.#closeFile();
   }
 
   onClosed(): void {
     // A download that ended in silence may still be asked for its last blocks.
-    if (this.#arrival.request.type === "read") this.#closeJob();
+    if (this.request.type === "read") this.#closeFile();
     this.#privatePort?.close();
     this.#host.onClosed(this);
+    if (this.transfer?.outcome !== RESTARTED) return;
+    this.#host.onRestarted({ ...this.#arrival, resumption: undefined });
   }
 
-  #closeJob(): void {
-    this.#host.finishing(this.#job?.close());
+  #closeFile(): void {
+    this.#host.finishing(this.#opened?.close());
   }
 
   #record(ending: Pick<TransferRecord, "outcome" | "cause" | "cure">): void {
     this.ended = true;
-    this.#host.onEnded(this, Object.assign(this.facts(performance.now()), ending), this.#job);
+    this.#host.onEnded(
+      this,
+      Object.assign(this.facts(this.#host.clock.now()), ending),
+      this.#opened,
+    );
   }
 }

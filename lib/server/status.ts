@@ -8,6 +8,7 @@ import {
   Throughput,
 } from "../observe/mod.ts";
 import type { Storage } from "../storage/mod.ts";
+import type { Clock } from "../system/clock.ts";
 import { VERSION } from "../system/mod.ts";
 import type { Transport } from "../transport/mod.ts";
 import type { Session } from "./session.ts";
@@ -24,9 +25,12 @@ export class StatusSource {
   readonly throughput: Throughput;
   readonly #parts: StatusParts;
   readonly #sessions: SessionTable;
-  readonly #startedAt = performance.now();
+  readonly #clock: Clock;
+  readonly #startedAt: number;
 
-  constructor(parts: StatusParts, sessions: SessionTable) {
+  constructor(parts: StatusParts, sessions: SessionTable, clock: Clock) {
+    this.#clock = clock;
+    this.#startedAt = clock.now();
     this.#parts = parts;
     this.#sessions = sessions;
     const { totals } = parts.recorder;
@@ -37,6 +41,7 @@ export class StatusSource {
           totals.read.bytes + totals.write.bytes,
         ),
       () => sessions.running > 0,
+      clock,
     );
   }
 
@@ -46,7 +51,7 @@ export class StatusSource {
 
   status(query?: Query): Status {
     const { transport, storage, recorder } = this.#parts;
-    const now = performance.now();
+    const now = this.#clock.now();
     const running = this.#running;
     const matching = query ? running.filter(matcherFor(query)) : running;
     return {

@@ -27,6 +27,11 @@ export class FileReader {
     this.#mode = mode;
   }
 
+  /** The length of the stream, where that is known before it is read. */
+  get size(): number | undefined {
+    return this.#mode === "octet" && this.#count !== Infinity ? this.#file.size : undefined;
+  }
+
   get #count(): number {
     return this.#file.countOf(this.#mode);
   }

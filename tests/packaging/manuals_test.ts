@@ -5,6 +5,8 @@ import { DENO_FLAGS } from "../../lib/platform/deno_flags.ts";
 import { attempt, ROOT } from "../../scripts/support/shell.ts";
 import { configOf } from "../support/config.ts";
 import { testWith } from "../support/needs.ts";
+import { rrq, wrq } from "../support/packets.ts";
+import { agree, planWith } from "../support/transfers.ts";
 
 const read = (path) => Deno.readTextFileSync(`${ROOT}/${path}`);
 const [MANUAL, SAMPLE] = [read("conf/wvtftpd.8"), read("conf/wvtftpd.conf")];
@@ -12,11 +14,18 @@ const DECLARED = new Map(Object.values(SETTINGS).map(({ key, initial }) => [key,
 const pairs = (text, pattern) =>
   new Map([...text.matchAll(pattern)].map(([, key, value = ""]) => [key, value]));
 
-Deno.test("the sample config shows exactly the settings there are, with their defaults", () => {
+Deno.test("the sample config shows exactly the settings there are, and switched on it changes nothing", () => {
   assertEquals(pairs(SAMPLE.split("#[")[0], /^#(\w.*) = ?(.*)$/gm), DECLARED);
   for (const text of [SAMPLE, SAMPLE.replace(/^#(?=[\w[])/gm, "")]) {
     const { settings, problems } = configOf(text);
     assertEquals([{ ...settings, given: [] }, problems], [DEFAULTS, []]);
+    for (const request of [rrq("a"), rrq("a", { windowsize: 8 }), wrq("a")]) {
+      const [written, absent] = [settings, DEFAULTS].map((one) => {
+        const { limits, ...plan } = planWith(request, one);
+        return [plan, agree(request, 1, limits)];
+      });
+      assertEquals(written, absent);
+    }
   }
 });
 

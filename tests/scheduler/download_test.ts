@@ -108,7 +108,7 @@ Deno.test("a file of whole blocks ends with an empty one, and the final ACK ends
 Deno.test("block 65535 goes alone with a longer timeout, and block 0 waits for its ACK", () => {
   const link = downloadInProgress({ acked: 65532 });
   link.send(ack(65533));
-  link.expect();
+  link.expect(data(65534));
   link.send(ack(65534));
   link.expect(data(65535));
   link.expectSilenceFor(999);

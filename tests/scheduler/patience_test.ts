@@ -8,7 +8,7 @@ const LOCK_STEP = { prefetch: 1 };
 
 Deno.test("unanswered repeats come quickly at first, and leave 6 s of silence within 10 s", () => {
   const link = downloadInProgress({ given: LOCK_STEP, acked: 10 });
-  for (const wait of [100, 100, 200, 400, 800, 1600, 6000, 6000]) link.expectAfter(wait, data(11));
+  for (const wait of [100, 200, 400, 800, 1600, 6000, 6000]) link.expectAfter(wait, data(11));
   link.wait(70_000);
   assertEquals(link.transfer.outcome.result, "failed");
 });

@@ -1,115 +1,77 @@
-// Each rule is shown to be needed: the same scenario passes with the real scheduler, and fails with
-// a copy from which the rule has been cut.
-import { assert, assertEquals } from "@std/assert";
-import { ROOT } from "../../scripts/support/shell.ts";
+// Each scenario is right with the real server, and shown to do harm with one that takes no care.
+import { assert, assertEquals, assertMatch, assertNotEquals } from "@std/assert";
 import { MODELS, QUITTERS, UNKNOWN_HOARDER } from "../support/client_models.ts";
-import { dropOnce, simulateDownload } from "../support/simulation.ts";
+import { NaiveServer } from "../support/naive_server.ts";
+import { dropOnce } from "../support/network.ts";
+import { simulateDownload } from "../support/simulation.ts";
 
-/** Each edit is `[file, from, to]`. */
-async function schedulerWith(edits) {
-  const folder = await Deno.makeTempDir();
-  try {
-    for (const { name } of Deno.readDirSync(`${ROOT}/lib/scheduler`)) {
-      let source = await Deno.readTextFile(`${ROOT}/lib/scheduler/${name}`);
-      for (const [, from, to] of edits.filter(([file]) => name === `${file}.ts`)) {
-        assert(source.includes(from), `${name} no longer has: ${from}`);
-        source = source.replace(from, to);
-      }
-      await Deno.writeTextFile(`${folder}/${name}`, source.replaceAll('"../', `"${ROOT}/lib/`));
-    }
-    return await import(`${folder}/mod.ts`);
-  } finally {
-    await Deno.remove(folder, { recursive: true });
-  }
-}
+const wrapping = { size: 65_600 * 8, override: { blksize: 8 } };
 
-const gets = (model, options) => simulateDownload(MODELS[model], options).client;
-const isRight = (model, options) => gets(model, options).verdict === "right";
-const wrapping = { size: 65_600 * 8, request: { blksize: 8 } };
-
-const NO_WRAP_BARRIER = ["download", " || barriers.isLastBeforeWrap(block);", ";"];
-
-const RULES = {
-  "a block whose own ACK never came is sent again": {
-    cut: [["download", "this.#doubts.add(", "void ("]],
-    holds: (engine) => isRight("old U-Boot", { engine, size: 50_000, drop: dropOnce("data", 20) }),
-  },
-  "the final block waits for all before it": {
-    cut: [["download", "isBarrier = block === barriers.final || ", "isBarrier = "]],
-    holds: (engine) => isRight("old U-Boot", { engine, size: 5000, drop: dropOnce("data", 9) }),
-  },
-  "block 1 goes alone": {
-    cut: [["download", "isFirst || ", ""]],
-    holds: (engine) =>
-      isRight("old U-Boot", {
-        engine,
-        size: 5000,
-        request: { tsize: 0 },
-        drop: dropOnce("data", 1),
-      }),
-  },
-  "no block crosses the wrap": {
-    cut: [["download", ", wrap - 1)", ")"], NO_WRAP_BARRIER],
-    holds: (engine) => isRight("iPXE", { engine, ...wrapping, drop: dropOnce("data", 65535) }),
-  },
-  "no block from before the wrap follows 65535": {
-    cut: [NO_WRAP_BARRIER],
-    holds: (engine) => isRight("iPXE", { engine, ...wrapping, drop: dropOnce("ack", 65534) }),
-  },
-  "block 65535 is not repeated before the client can repeat its ACK": {
-    cut: [["barriers", "WAIT_BEFORE_WRAP = 1000", "WAIT_BEFORE_WRAP = 0"]],
-    holds: (engine) => isRight("iPXE", { engine, ...wrapping, drop: dropOnce("ack", 65535) }),
-  },
-  "the depth that failed is remembered": {
-    cut: [["depth", "if (run < 1) return;", "return;"]],
-    holds: (engine) =>
-      gets("U-Boot 2023 with a ring of 4", { engine, size: 1e6, delay: 10 }).overruns < 100,
-  },
-  "depth that only fills the client's queue is not used": {
-    cut: [["depth", "this.#wanted, this.#ceiling.limit", "this.#near, this.#ceiling.limit"]],
-    holds: (engine) =>
-      simulateDownload(QUITTERS.Erlang, { engine, size: 200_000, delay: 0.05 }).client.verdict ===
-        "right",
-  },
-  "a gap in a window is not filled before the client reports it": {
-    cut: [["repair", "mayHoard && ", "false && "]],
-    holds: (engine) =>
-      simulateDownload(UNKNOWN_HOARDER, { engine, size: 7000, drop: dropOnce("data", 13) }).client
-        .verdict === "right",
-  },
-  "unanswered repeats leave room for the client's timer": {
-    cut: [["retry_timer", "QUIET_GAP = 6000", "QUIET_GAP = 4000"]],
-    holds: (engine) =>
-      simulateDownload(QUITTERS["Perl Net::TFTP"], {
-        engine,
-        size: 10_000,
-        given: { prefetch: 1 },
-        drop: dropOnce("ack", 10),
-      }).client.verdict === "right",
-  },
-  "a client that pauses gets one block again, not the window": {
-    cut: [["download", ' || this.#repair.phase === "resent"', ""]],
-    holds(engine) {
-      const { client } = simulateDownload({ ...MODELS.curl, pauses: 0.005 }, { engine, size: 1e6 });
-      const pauses = Math.floor(client.finishedAt / 250);
-      assert(pauses > 3);
-      return client.repeats <= 3 * pauses;
-    },
-  },
-  "no OACK follows ACK 0": {
-    cut: [[
-      "download",
-      'if (packet.type !== "ack") return;',
-      'if (packet.type !== "ack") return this.sendOack();',
-    ]],
-    holds: (engine) =>
-      isRight("curl", { engine, size: 500_000, request: { tsize: 0 }, repeatRequestAt: 10 }),
-  },
+/** The client, its link, and the packet that is lost. */
+const SCENARIOS = {
+  "a block that old U-Boot skipped is sent again": [MODELS["old U-Boot"], {}, ["data", 20]],
+  "the final block waits for all before it": [MODELS["old U-Boot"], { size: 5000 }, ["data", 9]],
+  "block 1 goes alone": [MODELS["old U-Boot"], {}, ["data", 1]],
+  "no block crosses the wrap": [MODELS.iPXE, wrapping, ["data", 65535]],
+  "old barebox's buffer is never overrun": [MODELS["old barebox"], {}],
+  "SLOF sees no block early": [MODELS.SLOF, {}, ["data", 9]],
+  "a ring of four is never overrun": [{ ...QUITTERS.RIOT, ring: 4, workTime: 0.4 }, {}],
+  "a pause draws no old block": [{ ...QUITTERS.lwIP, pauses: 0.02 }, {}],
 };
 
-for (const [rule, { cut, holds }] of Object.entries(RULES)) {
-  Deno.test(`${rule}, and the simulation fails without that`, async () => {
-    assertEquals(holds(undefined), true, "with the rule");
-    assertEquals(holds(await schedulerWith(cut)), false, "without the rule");
+for (const [rule, [model, link, lost]] of Object.entries(SCENARIOS)) {
+  Deno.test(rule, async () => {
+    const verdictOf = async (Server) => {
+      const drop = lost && dropOnce(...lost);
+      return (await simulateDownload(model, { size: 50_000, ...link, drop, Server })).verdict;
+    };
+    assertEquals(await verdictOf(undefined), "right");
+    assertNotEquals(await verdictOf(NaiveServer), "right");
   });
 }
+
+Deno.test("a client that appends a later block gets an error, no final block, and a plain retry", async () => {
+  const options = { size: 50_000, drop: dropOnce("data", 20), tries: 2 };
+  const { verdict, records } = await simulateDownload(QUITTERS["Zephyr 2.5"], options);
+  assertEquals([verdict, ...records.map(({ outcome }) => outcome)], ["right", "failed", "ok"]);
+  assertMatch(records[0].cause, /out of order/);
+  assertEquals([records[1].depth, records[1].clientClass], [1, "fragile"]);
+});
+
+Deno.test("an unknown client's options earn it no trust", async () => {
+  for (const options of [{ blksize: 1432, tsize: 0 }, { tsize: 0, blksize: 512, timeout: 6 }]) {
+    for (let block = 1; block <= 21; block++) {
+      const link = { size: 20 * options.blksize + 7, drop: dropOnce("data", block), tries: 2 };
+      const { verdict } = await simulateDownload({ ...QUITTERS["Zephyr 2.5"], options }, link);
+      assertEquals(verdict, "right", `data ${block}`);
+    }
+  }
+});
+
+Deno.test("a gap in a window is not filled before the client reports it", async () => {
+  // A loss in its first window misleads it under any server, and so is left out.
+  for (let block = 5; block <= 14; block++) {
+    const link = { size: 7000, drop: dropOnce("data", block), tries: 2 };
+    assertEquals((await simulateDownload(UNKNOWN_HOARDER, link)).verdict, "right", `data ${block}`);
+  }
+});
+
+Deno.test("a client that pauses gets a few blocks again, not its whole flight", async () => {
+  const { client } = await simulateDownload({ ...MODELS.curl, pauses: 0.005, workTime: 0.02 }, {
+    size: 1e6,
+  });
+  const pauses = Math.floor(client.finishedAt / 250);
+  assert(pauses > 3 && client.repeats <= 3 * pauses, `${client.repeats} in ${pauses} pauses`);
+});
+
+Deno.test("no OACK follows ACK 0, whenever the request is repeated", async () => {
+  for (const at of [1.2, 3, 10, 40]) {
+    const { verdict, client } = await simulateDownload({ ...MODELS.curl, pauses: 0.01 }, {
+      size: 500_000,
+      request: { tsize: 0 },
+      meanwhile: ({ network }, _, first) =>
+        network.after(at, () => first.client.send(first.client.request)),
+    });
+    assertEquals([verdict, client.lateOacks], ["right", 0], `after ${at} ms`);
+  }
+});

@@ -3,7 +3,7 @@ import * as fc from "fast-check";
 import { Download, Scheduler, Upload } from "../../lib/scheduler/mod.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { runs } from "../support/effort.ts";
-import { Network } from "../support/network.ts";
+import { drive, Network } from "../support/network.ts";
 import { ack, data, error, oack, rrq, wrq } from "../support/packets.ts";
 import {
   ADAPTIVE,
@@ -17,7 +17,7 @@ import {
 const CAPACITY = 208;
 
 /** Clients that acknowledge each block after their own round trip. Infinity is a dead client. */
-function crowd(clients) {
+async function crowd(clients) {
   const network = new Network();
   const scheduler = new Scheduler(CAPACITY);
   const result = { finishedAt: [], mostAwaited: 0 };
@@ -39,39 +39,40 @@ function crowd(clients) {
         source: source ?? sourceOf(new Uint8Array(size)),
         prefetch,
       }, 0),
-      { ...UNWATCHED, onEnded: () => result.finishedAt[index] = network.now },
+      { ...UNWATCHED, network: `${index}`, onEnded: () => result.finishedAt[index] = network.now },
     );
   });
-  network.run(scheduler);
+  await drive(network, scheduler);
   return result;
 }
 
-Deno.test("1,000 transfers together never await more ACKs than the receive buffer holds", () => {
-  const { finishedAt, mostAwaited } = crowd(Array(1000).fill({}));
+Deno.test("1,000 transfers together never await more ACKs than the receive buffer holds", async () => {
+  const { finishedAt, mostAwaited } = await crowd(Array(1000).fill({}));
   assertEquals(finishedAt.filter(Number.isFinite).length, 1000);
   assert(mostAwaited > CAPACITY / 2 && mostAwaited <= CAPACITY, `${mostAwaited} awaited`);
 });
 
-Deno.test("a greedy client does not starve a modest one", () => {
+Deno.test("a greedy client does not starve a modest one", async () => {
   const greedy = { rtt: 0.01, size: 20e6, prefetch: { start: 128, max: 128 } };
   const modest = { rtt: 0.1, size: 10_000 };
-  const [alone] = crowd([modest]).finishedAt;
-  const [greedyEnd, modestEnd] = crowd([greedy, modest]).finishedAt;
+  const [alone] = (await crowd([modest])).finishedAt;
+  const [greedyEnd, modestEnd] = (await crowd([greedy, modest])).finishedAt;
   assert(modestEnd < 2 * alone && modestEnd < greedyEnd, `${modestEnd} against ${alone} alone`);
 });
 
-Deno.test("a transfer that waits for the disk holds up no other", () => {
+Deno.test("a transfer that waits for the disk holds up no other", async () => {
   const stuck = { source: { read: () => undefined } };
-  assertEquals(crowd([...Array(500).fill(stuck), {}]).finishedAt[500], crowd([{}]).finishedAt[0]);
+  const [beside, alone] = [await crowd([...Array(500).fill(stuck), {}]), await crowd([{}])];
+  assertEquals(beside.finishedAt[500], alone.finishedAt[0]);
 });
 
-Deno.test("distant clients do not hold the room that near ones need", () => {
-  const { finishedAt } = crowd([...Array(100).fill({ rtt: 300 }), { size: 5e6 }]);
+Deno.test("distant clients do not hold the room that near ones need", async () => {
+  const { finishedAt } = await crowd([...Array(100).fill({ rtt: 300 }), { size: 5e6 }]);
   assert(finishedAt[100] < 300, `${finishedAt[100]} ms`);
 });
 
-Deno.test("4,000 dead clients delay a live one by less than its first timeout", () => {
-  const { finishedAt } = crowd([...Array(4000).fill({ rtt: Infinity }), {}]);
+Deno.test("4,000 dead clients delay a live one by less than its first timeout", async () => {
+  const { finishedAt } = await crowd([...Array(4000).fill({ rtt: Infinity }), {}]);
   assert(finishedAt[4000] < 1000, `${finishedAt[4000]} ms`);
 });
 
@@ -92,7 +93,7 @@ Deno.test("fuzz: any packets at any times draw only true blocks, and the transfe
   const steps = fc.array(fc.tuple(fc.constantFrom(0, 0, 1, 150, 6000), packet), { size: "large" });
   const options = fc.constantFrom({}, { windowsize: 3 }, { rollover: 1 });
   await fc.assert(
-    fc.property(fc.boolean(), options, steps, (isRead, options, steps) => {
+    fc.asyncProperty(fc.boolean(), options, steps, async (isRead, options, steps) => {
       const network = new Network();
       const scheduler = new Scheduler(CAPACITY);
       const sink = memorySink();
@@ -128,7 +129,7 @@ Deno.test("fuzz: any packets at any times draw only true blocks, and the transfe
           () => scheduler.receive(seat, step === "next" ? next() : step, network.now),
         );
       }
-      network.run(scheduler);
+      await drive(network, scheduler);
       assertEquals(events, ["ended", "closed"]);
     }),
     runs(1500),

@@ -1,11 +1,11 @@
 import { assert, assertEquals } from "@std/assert";
+import { equals } from "@std/bytes/equals";
 import { decodePacket } from "../../lib/codec/mod.ts";
 import { Scheduler, Upload } from "../../lib/scheduler/mod.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { seeds } from "../support/effort.ts";
-import { Network } from "../support/network.ts";
+import { drive, dropOnce, Network, Wire } from "../support/network.ts";
 import { ack, data, error, oack, wrq } from "../support/packets.ts";
-import { dropOnce } from "../support/simulation.ts";
 import { upload } from "../support/transcript.ts";
 import { agree, memorySink, planOf, TIMEOUTS, UNWATCHED } from "../support/transfers.ts";
 
@@ -61,8 +61,9 @@ Deno.test("a WRQ that is never followed up draws five packets", () => {
 });
 
 /** A sender that goes on from each new ACK, and sends its window again after a second of none. */
-function simulateUpload({ file, windowsize, rollover = 0, ...weather }) {
-  const network = new Network(weather);
+async function simulateUpload({ file, windowsize, rollover = 0, ...weather }) {
+  const network = new Network(weather.seed);
+  const wire = new Wire(network, weather);
   const scheduler = new Scheduler(208);
   const sink = memorySink();
   const final = Math.floor(file.length / 8) + 1;
@@ -72,7 +73,7 @@ function simulateUpload({ file, windowsize, rollover = 0, ...weather }) {
     const from = acked;
     for (let block = from + 1; block <= Math.min(final, from + windowsize); block++) {
       const packet = data(onWire(block), file.subarray(block * 8 - 8, block * 8));
-      network.carry(packet, () => scheduler.receive(seat, packet, network.now));
+      wire.carry(packet, () => scheduler.receive(seat, packet, network.now));
     }
     network.after(1000, () => acked === from && from < final && retries && sendWindow(retries - 1));
   }
@@ -83,27 +84,31 @@ function simulateUpload({ file, windowsize, rollover = 0, ...weather }) {
       return sendWindow(10);
     }
   }
-  const link = { send: (bytes) => network.carry(decodePacket(bytes), onAck) };
+  const link = { send: (bytes) => wire.carry(decodePacket(bytes), onAck) };
   const negotiated = agree(wrq("file", { blksize: 8, windowsize, rollover }));
   const seat = scheduler.add(
     new Upload({ link, negotiated, timeouts: TIMEOUTS, sink }, 0),
     UNWATCHED,
   );
-  network.run(scheduler);
+  await drive(network, scheduler);
   assertEquals([acked, sink.complete], [final, true], `seed ${weather.seed}`);
   assertEquals(sink.bytes, file, `seed ${weather.seed}`);
 }
 
-Deno.test("uploads arrive whole through loss, duplication and reordering", () => {
+Deno.test("uploads arrive whole through loss, duplication and reordering", async () => {
   for (const seed of seeds(2000)) {
     const weather = { seed, loss: 0.03, duplication: 0.03, reordering: 0.1 };
-    simulateUpload({ file: noise(seed % 500, seed), windowsize: [1, 2, 16][seed % 3], ...weather });
+    await simulateUpload({
+      file: noise(seed % 500, seed),
+      windowsize: [1, 2, 16][seed % 3],
+      ...weather,
+    });
   }
 });
 
-Deno.test("uploads cross the wrap with either rollover", () => {
+Deno.test("uploads cross the wrap with either rollover", async () => {
   for (const [windowsize, rollover] of [[1, 0], [1, 1], [7, 0], [7, 1]]) {
-    simulateUpload({ file: noise(66_000 * 8), windowsize, rollover, loss: 0.002 });
+    await simulateUpload({ file: noise(66_000 * 8), windowsize, rollover, loss: 0.002 });
   }
 });
 
@@ -128,36 +133,78 @@ Deno.test("in lock-step, either 0 or 1 may follow block 65535", () => {
   }
 });
 
-/**
- * A lock-step sender like tftp-hpa's, Perl's and tftpy: any packet starts its 5 s timer again, and
- * only that timer makes it resend. Returns when the file had arrived, or undefined.
- */
-function restlessUpload(lostBlock, timeouts) {
-  const network = new Network({ drop: dropOnce("data", lostBlock) });
+/** What lock-step uploaders do with an ACK for an earlier block, and the options that they send. */
+const UPLOADERS = {
+  "ignores it, but starts its timer again (tftp-hpa, Perl)": { timer: 5000, restless: true },
+  "takes it for the final one (U-Boot)": { timer: 5000, trusting: true, options: { timeout: 5 } },
+  "does so with a short timer and no option": { timer: 500, trusting: true },
+  "renumbers its resend (old barebox)": {
+    timer: 1000,
+    renumbers: true,
+    options: { timeout: 5, tsize: 0, blksize: 512 },
+  },
+};
+
+/** Returns when the uploader reported success, and what was stored. */
+async function lockStepUpload({ timer, restless, trusting, renumbers, options }, drop, given) {
+  const network = new Network();
+  const wire = new Wire(network, { drop });
   const scheduler = new Scheduler(208);
   const sink = memorySink();
-  let [sent, heard, arrivedAt] = [0, 0];
+  const file = noise(13 * 512 + 3);
+  let [block, number, cancel, doneAt] = [0, 0];
+  function wait() {
+    cancel?.();
+    cancel = network.after(timer, () => network.now < 30_000 && send());
+  }
   function send() {
-    const packet = sent < 14 ? data(sent) : short(sent);
-    network.carry(packet, () => scheduler.receive(seat, packet, network.now));
+    const packet = data(number, file.subarray(block * 512 - 512, block * 512));
+    wire.carry(packet, () => scheduler.receive(seat, packet, network.now));
+    wait();
   }
-  function onAck({ block }) {
-    const count = ++heard;
-    if (block === 14) return arrivedAt ??= network.now;
-    if (block === sent) send(sent++);
-    network.after(5000, () => heard === count && send());
+  function onAck({ block: acked = 0 }) {
+    if (doneAt) return;
+    if (block === 14 && (trusting || acked === number)) {
+      doneAt = network.now;
+      return cancel();
+    }
+    if (acked === number) return send(block++, number++);
+    if (renumbers) number = acked;
+    if (restless) wait();
   }
-  const link = { send: (bytes) => network.carry(decodePacket(bytes), onAck) };
-  const options = { link, negotiated: agree(wrq("file")), timeouts, sink };
-  const seat = scheduler.add(new Upload(options, 0), UNWATCHED);
-  network.run(scheduler);
-  return arrivedAt;
+  const request = wrq("file", options);
+  const plan = planOf(request, given);
+  const link = { send: (bytes) => wire.carry(decodePacket(bytes), onAck) };
+  const negotiated = agree(request, 0, plan.limits);
+  const seat = scheduler.add(
+    new Upload({ link, negotiated, sink, ...plan.transfer }, 0),
+    UNWATCHED,
+  );
+  await drive(network, scheduler);
+  return { doneAt, isRight: sink.complete && equals(sink.bytes, file) };
 }
 
-Deno.test("an uploader that acts only after 5 s of silence is left that silence", () => {
-  const { timeouts } = planOf(wrq("file")).transfer;
-  for (let block = 1; block <= 14; block++) {
-    assert(restlessUpload(block, timeouts) < 10_000, `block ${block}`);
-  }
-  assert(!(restlessUpload(10, { ...timeouts, backOff: false }) < 60_000));
+for (const [habit, uploader] of Object.entries(UPLOADERS)) {
+  Deno.test(`each single loss leaves the right file of an uploader that ${habit}`, async () => {
+    for (const type of ["data", "ack"]) {
+      for (let block = 1; block <= 14; block++) {
+        const { doneAt, isRight } = await lockStepUpload(uploader, dropOnce(type, block));
+        assert(doneAt < 10_000 && isRight, `${type} ${block}`);
+      }
+    }
+  });
+}
+
+Deno.test("an uploader's timeout is confirmed, and no timer setting repeats an ACK sooner", async () => {
+  const request = wrq("file", { timeout: 5 });
+  assertEquals([...agree(request, 0, planOf(request).limits).accepted], [["timeout", "5"]]);
+  const [, uBoot, hasty] = Object.values(UPLOADERS);
+  const withQuickTimer = async (uploader) =>
+    (await lockStepUpload(uploader, dropOnce("data", 14), { minTimeout: 20 })).isRight;
+  assertEquals([await withQuickTimer(uBoot), await withQuickTimer(hasty)], [true, false]);
+});
+
+Deno.test("an uploader that repeats a block after its own timeout gets the ACK at once", async () => {
+  const { doneAt } = await lockStepUpload(Object.values(UPLOADERS)[3], dropOnce("ack", 5));
+  assert(doneAt < 1100, `${doneAt} ms`);
 });

@@ -1,58 +1,19 @@
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assert, assertEquals } from "@std/assert";
 import { AddressBook } from "../../lib/server/address_book.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { ack, error, rrq } from "../support/packets.ts";
 import { serve } from "../support/server.ts";
-import { planOf } from "../support/transfers.ts";
 
-const ADDRESS = "192.0.2.44";
 const MINUTE = 60_000;
 const QUIT = { result: "cancelled", fault: "streaming" };
+const requestFrom = (client) => ({ client, request: rrq("a"), program: "read " });
 
 /** One whole request at time `now`. Gives its advice, and the cure that would be logged. */
-function visit(
-  book,
-  now,
-  outcome,
-  { request = rrq("a"), confirmed = true, address = ADDRESS } = {},
-) {
-  const advice = book.advise(address, request, now);
-  const attempt = { request, advice, transfer: { confirmed } };
-  return { ...advice, cure: book.onEnded(address, attempt, outcome, now) };
+function visit(book, now, outcome, { confirmed = true, address = "192.0.2.44" } = {}) {
+  const advice = book.advise(requestFrom(address), now);
+  const ended = { ...requestFrom(address), advice, transfer: { confirmed } };
+  return { ...advice, cure: book.onEnded(ended, outcome, now) };
 }
-const plainAt = (book, now, request = rrq("a")) => book.advise(ADDRESS, request, now).plainFor > 0;
-
-Deno.test("a client that quit gets lock-step at its retry, for a short while", () => {
-  const book = new AddressBook();
-  assertMatch(visit(book, 0, QUIT).cure, /Prefetch = 1/);
-  assertEquals([MINUTE, MINUTE + 19_000, MINUTE + 21_000].map((now) => plainAt(book, now)), [
-    true,
-    true,
-    false,
-  ]);
-});
-
-Deno.test("a lesson that nobody comes back for expires", () => {
-  const book = new AddressBook();
-  visit(book, 0, QUIT);
-  assert(!plainAt(book, 5 * MINUTE));
-});
-
-Deno.test("a lesson learned again lasts longer, and its cure is not logged twice", () => {
-  const book = new AddressBook();
-  visit(book, 0, QUIT);
-  visit(book, 1000, { result: "ok" });
-  assertEquals(visit(book, MINUTE, QUIT).cure, undefined);
-  assert(plainAt(book, 2 * MINUTE) && plainAt(book, 6 * MINUTE) && !plainAt(book, 8 * MINUTE));
-});
-
-Deno.test("a lesson is dropped if it did not help, and spares other programs at the address", () => {
-  const book = new AddressBook();
-  visit(book, 0, QUIT);
-  assert(!plainAt(book, 1, rrq("a", { blksize: 1432, tsize: 0 })));
-  assert(visit(book, 2, { result: "failed" }).plainFor > 0);
-  assert(!plainAt(book, 3));
-});
 
 Deno.test("a fresh port is kept while it works, and dropped when it gets no answer", () => {
   const book = new AddressBook();
@@ -70,22 +31,10 @@ Deno.test("forged requests make no entry, and real ones are bounded", () => {
   assertEquals(book.size, 0);
   for (let host = 0; host < 20_000; host++) visit(book, 0, QUIT, { address: from(host) });
   assertEquals(book.size, 16_384);
-  assertEquals([0, 19_999].map((host) => book.advise(from(host), rrq("a"), 1).plainFor > 0), [
+  assertEquals([0, 19_999].map((host) => book.advise(requestFrom(from(host)), 1).failed ?? false), [
     false,
     true,
   ]);
-});
-
-Deno.test("what the admin gave wins over what was learned", () => {
-  const advice = { plainFor: Infinity, freshPort: true };
-  const summary = ({ transfer, freshPort, limits }) => [
-    transfer.lockStepFor,
-    freshPort,
-    limits.refused,
-  ];
-  assertEquals(summary(planOf(rrq("a"), {}, advice)), [Infinity, true, ["windowsize"]]);
-  const given = { prefetch: 3, singlePort: true, maxWindowSize: 8 };
-  assertEquals(summary(planOf(rrq("a"), given, advice)), [0, false, []]);
 });
 
 Deno.test("the server logs the cure of a client that quits, but learns nothing from GRUB's goodbye", async () => {

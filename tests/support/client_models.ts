@@ -1,5 +1,5 @@
 // What real clients do with a DATA packet. Each model keeps its own count of blocks, and reports
-// to the host in `simulation.ts`, which has the receive queue, the timer and the file.
+// to the host in `model_host.ts`, which has the receive queue, the timer and the file.
 
 /** Takes only the next block. `onOther` is what sets such clients apart. */
 function inOrder(onOther) {
@@ -14,7 +14,7 @@ function inOrder(onOther) {
         state.complained = false;
         host.store(++state.last, payload);
         if (!host.skipsAck() || host.isShort(payload)) host.ack(state.last);
-        if (host.isShort(payload)) host.finish(state.last, payload);
+        if (host.isShort(payload)) host.finish(state.last);
       },
     };
   };
@@ -37,7 +37,7 @@ function oldUBoot(host) {
       last = number;
       host.store(wraps * 0x10000 + number, payload);
       host.ack(number);
-      if (host.isShort(payload)) host.finish(wraps * 0x10000 + number, payload);
+      if (host.isShort(payload)) host.finish(wraps * 0x10000 + number);
     },
   };
 }
@@ -59,7 +59,7 @@ function ipxe(host) {
       if (host.isShort(payload)) final = { block, payload };
       while (have.delete(whole + 1)) whole++;
       host.ack(whole);
-      if (final && whole >= final.block && have.size === 0) host.finish(final.block, final.payload);
+      if (final && whole >= final.block && have.size === 0) host.finish(final.block);
     },
   };
 }
@@ -79,14 +79,14 @@ function windowed(host) {
       if (number !== ((last + 1) & 0xffff)) return ack();
       host.store(++last, payload);
       if (++sinceAck === host.windowSize || host.isShort(payload)) ack();
-      if (host.isShort(payload)) host.finish(last, payload);
+      if (host.isShort(payload)) host.finish(last);
     },
   };
 }
 
 /** Keeps a window's blocks in the order they came, and sorts them only when its timer rings. */
 function inArrivalOrder(host) {
-  const size = host.windowSize ?? 1;
+  const size = host.windowSize;
   let [start, end, written, kept, answered] = [1, size, 0, [], false];
   const write = (blocks) => {
     for (const { payload } of blocks) host.store(++written, payload);
@@ -118,7 +118,7 @@ function inArrivalOrder(host) {
       write(kept);
       [start, end] = [start + size, start + 2 * size - 1];
       host.ack(block);
-      if (final) host.finish(written, final.payload);
+      if (final) host.finish(written);
     },
   };
 }
@@ -128,7 +128,7 @@ function barebox(host) {
   const early = new Map();
   let [last, awaited] = [0, 0];
   const ack = () => {
-    awaited = last + (host.windowSize ?? 1);
+    awaited = last + (host.windowSize);
     host.ack(last);
   };
   return {
@@ -141,7 +141,7 @@ function barebox(host) {
         early.delete(++last);
         host.store(last, next);
         if (last === awaited || host.isShort(next)) ack();
-        if (host.isShort(next)) return host.finish(last, next);
+        if (host.isShort(next)) return host.finish(last);
       }
     },
   };
@@ -165,19 +165,63 @@ const quitting = (error, onOld) =>
 const ackIfLatest = (host, state, number) => isLatest(state, number) && host.ack(number);
 const WRONG_BLOCK = [5, "Wrong block number"];
 
+/** Appends any block but its latest to a buffer of 4 kB, and ACKs the newest when it has read. */
+function oldBarebox(host) {
+  let [last, stored, unread] = [0, 0, 0];
+  return {
+    onOack: () => host.ack(0),
+    onTimeout: () => host.ack(last),
+    onData(number, payload) {
+      if (number === last) return;
+      last = number;
+      if (unread === 0) host.network.after(0.2, () => (unread = 0) || host.ack(last));
+      unread += payload.length;
+      host.store(++stored, unread > 4096 ? payload.subarray(1) : payload);
+      if (!host.isShort(payload)) return;
+      host.ack(number);
+      host.finish(stored);
+    },
+  };
+}
+
+/** Appends a later block, and after silence acknowledges the one that it lacks. */
+function oldZephyr(host) {
+  let [last, stored] = [0, 0];
+  return {
+    onOack: () => host.ack(0),
+    onTimeout: () => host.ack(last + 1),
+    onData(number, payload) {
+      host.ack(number);
+      if (number <= last) return;
+      last = number;
+      host.store(++stored, payload);
+      if (host.isShort(payload)) host.finish(stored);
+    },
+  };
+}
+
+/** Quits at a later block, and at the 21st old one in a row. */
+const slof = quitting(undefined, (host, state, number) => {
+  state.vain = (state.complained ? state.vain : 0) + 1;
+  state.complained = true;
+  if (state.vain > 20) host.abort("too many bad packets");
+  else ackIfLatest(host, state, number);
+});
+
 const uBoot2023 = inOrder((host, state) => {
   if (!state.complained) host.ack(state.last);
   state.complained = true;
 });
-const slowBoard = { ring: 4, workTime: 0.4 };
+const U_BOOT = { timeout: 5, blksize: 512 };
+const slowBoard = { ring: 4, workTime: 0.4, options: U_BOOT };
 
 /**
  * `ring` is the receive queue in packets. Times are in ms. A `restless` client starts its timer
  * again at every packet, and a `mute` one has no timer.
  */
 export const MODELS = {
-  "old U-Boot": { logic: oldUBoot },
-  "U-Boot 2023": { logic: uBoot2023 },
+  "old U-Boot": { logic: oldUBoot, options: U_BOOT },
+  "U-Boot 2023": { logic: uBoot2023, options: U_BOOT },
   "PXELINUX": { logic: inOrder((host, state) => host.ack(state.last)) },
   "UEFI with a window": { logic: windowed, options: { windowsize: 4 } },
   "iPXE": { logic: ipxe, timeout: 250 },
@@ -212,6 +256,12 @@ export const MODELS = {
     options: { timeout: 5, blksize: 1432, tsize: 0, windowsize: 8 },
     timeout: 1000,
   },
+  "old barebox": {
+    logic: oldBarebox,
+    options: { timeout: 5, tsize: 0, blksize: 1432 },
+    timeout: 1000,
+  },
+  "SLOF": { logic: slof, options: { blksize: 1428 }, port: 2001, timeout: 6000, restless: true },
   "Go pin/tftp": { logic: inOrder(() => {}) },
   "old U-Boot with a ring of 4": { logic: oldUBoot, ...slowBoard },
   "U-Boot 2023 with a ring of 4": { logic: uBoot2023, ...slowBoard },
@@ -238,6 +288,7 @@ export const QUITTERS = {
     mute: true,
   },
   "Zephyr": { logic: zephyr },
+  "Zephyr 2.5": { logic: oldZephyr },
 };
 
 /** npm's client behind a request that does not give it away. */

@@ -1,96 +1,132 @@
-import { decodePacket, negotiate } from "../../lib/codec/mod.ts";
-import * as realScheduler from "../../lib/scheduler/mod.ts";
-import { AddressBook } from "../../lib/server/address_book.ts";
+import { assertEquals } from "@std/assert";
 import { noise } from "../../scripts/support/random.ts";
 import { Host } from "./model_host.ts";
-import { Network } from "./network.ts";
-import { data, rrq } from "./packets.ts";
-import { planOf, sourceOf, UNWATCHED } from "./transfers.ts";
+import { layLink, Network } from "./network.ts";
+import { rrq } from "./packets.ts";
+import { SimulatedServer } from "./simulated_server.ts";
 
-const CONTENT = noise(4_000_000);
+const CONTENT = noise(8_000_000);
 const ADDRESS = "192.0.2.44";
-/** How long a user or a script takes to start a client again. */
-const RESTART = 200;
 
-/** The server's side of one client port, as `Session` has it. */
-function serveOnePort({ network, scheduler, book, engine, file, request, given, toClient }) {
-  const advice = book.advise(ADDRESS, request, network.now);
-  const plan = planOf(request, given, advice);
-  const negotiated = negotiate(request, plan.limits, file.length);
-  const port = { negotiated, packets: 0 };
-  const link = {
-    send: (bytes) => toClient(decodePacket(bytes)),
-    sendData(block, payload) {
-      port.packets++;
-      toClient(data(block, payload));
-    },
-  };
-  let seat;
-  function begin() {
-    const source = sourceOf(file);
-    const transfer = new engine.Download(
-      { link, negotiated, source, ...plan.transfer },
-      network.now,
-    );
-    const attempt = { request, advice, transfer };
-    port.transfer = transfer;
-    seat = scheduler.add(transfer, {
-      ...UNWATCHED,
-      onConfirmed: () => book.onConfirmed(ADDRESS, attempt, network.now),
-      onEnded: (outcome) => book.onEnded(ADDRESS, attempt, outcome, network.now),
+export function contentOf(size) {
+  return size <= CONTENT.length ? CONTENT.subarray(0, size) : noise(size);
+}
+
+/** A server, by default ours, and the clients that are started against it. */
+export class Simulation {
+  #running = 0;
+  #ports = new Map();
+  #nextPort = 3000;
+
+  constructor(
+    { seed, size, files = { file: contentOf(size) }, Server = SimulatedServer, ...rest },
+  ) {
+    this.network = new Network(seed);
+    this.files = files;
+    this.server = new Server(this.network, { files, ...rest });
+  }
+
+  link(shape) {
+    return layLink(this.network, shape);
+  }
+
+  /** Starts a download after `wait` ms. The result gets its `client` then, and `onEnd` is told. */
+  start(model, link, options = {}) {
+    const { name = "file", address = ADDRESS, wait = 0, request, override, onEnd } = options;
+    const port = options.port ?? model.port ?? this.#nextPort++;
+    const result = { port };
+    this.#running++;
+    this.network.after(wait, () => {
+      const [network, ports] = [this.network, this.#ports];
+      const key = `${address} ${port}`;
+      const peer = {
+        address,
+        port,
+        receive(packet) {
+          if (packet.type === "data") result.client.packets++;
+          const sentAt = network.now;
+          link.down.carry(packet, () => {
+            // What is still on its way to a port reaches whoever has that port now.
+            const client = ports.get(key);
+            client.metStrayBlock ||= client !== result.client &&
+              sentAt <= client.startedAt + link.up.delay;
+            client.receive(packet);
+          });
+        },
+      };
+      const arrive = (packet) => this.server.receive(packet, peer);
+      result.client = new Host({
+        network: this.network,
+        model,
+        file: this.files[name],
+        request: rrq(name, { ...model.options ?? request, ...override }),
+        send: (packet) => link.up.carry(packet, arrive),
+        onEnd: (client) => {
+          onEnd?.(client);
+          this.#running--;
+        },
+      });
+      this.#ports.set(key, result.client);
+    });
+    return result;
+  }
+
+  /** Until the last client has ended, and `linger` ms more. */
+  async run(linger = 0) {
+    let over = false;
+    let lingering = false;
+    await this.network.run(() => {
+      if (this.#running === 0 && !lingering) {
+        lingering = true;
+        this.network.after(linger, () => over = true);
+      }
+      return over || (lingering && linger === 0);
     });
   }
-  port.receive = (packet) => {
-    if (packet.type !== "read" || port.transfer.confirmed) {
-      return scheduler.receive(seat, packet, network.now);
-    }
-    if (network.now - port.transfer.progressAt < 1000) return port.transfer.onRequestRepeated();
-    scheduler.end(seat, { result: "replaced" });
-    begin();
-  };
-  begin();
-  return port;
 }
 
 /**
- * A download by a model over a `Network`, which takes the remaining options. `given` are the admin's
- * settings. A client that fails starts again from a new port, up to `tries` times in all.
+ * One model's download over a link of the shape in `options`. `given` are the admin's settings. A
+ * client that fails starts again as its `retry` says, up to `tries` times in all.
  */
-export function simulateDownload(model, options) {
-  const { size, given, engine = realScheduler, book = new AddressBook(), tries = 1 } = options;
-  const network = new Network(options);
-  const file = CONTENT.subarray(0, size);
-  const request = rrq(
-    "file",
-    model.options ? { ...model.options, ...options.override } : {
-      ...options.request,
-      ...options.override,
-    },
-  );
-  const scheduler = new engine.Scheduler(2048);
-  const result = { tries: 0 };
-  function start() {
-    const toClient = (packet) => network.carry(packet, () => client.receive(packet));
-    const port = serveOnePort({ network, scheduler, book, engine, file, request, given, toClient });
-    const send = (packet) => network.carry(packet, () => port.receive(packet));
-    const client = new Host({ network, model, file, request, negotiated: port.negotiated, send });
-    if (options.repeatRequestAt) network.after(options.repeatRequestAt, () => send(request));
-    Object.assign(result, { client, port });
-    if (++result.tries === tries) return;
-    const { abort } = client;
-    client.abort = (why) => {
-      abort(why);
-      network.after(RESTART, start);
-    };
-  }
-  start();
-  network.run(scheduler);
-  const { client, port: { transfer, packets, negotiated } } = result;
-  const copies = packets / (Math.floor(size / negotiated.blockSize) + 1);
-  return { client, transfer, copies, tries: result.tries };
+export async function simulateDownload(model, options) {
+  const { size, seed, given, Server, tick, unsized, tries = 1, request, override, ...shape } =
+    options;
+  const simulation = new Simulation({ size, seed, given, Server, tick, unsized });
+  const link = simulation.link(shape);
+  const { wait = 200, samePort } = model.retry ?? {};
+  const all = [];
+  (function start(more) {
+    all.push(simulation.start(model, link, {
+      request,
+      override,
+      ...more,
+      onEnd({ verdict }) {
+        if (verdict === "right" || verdict === "wrong" || all.length === tries) return;
+        options.onRetry?.(link);
+        start({ wait, port: samePort ? all[0].port : undefined });
+      },
+    }));
+  })();
+  options.meanwhile?.(simulation, link, all[0]);
+  await simulation.run(options.linger ?? 4 * link.up.delay + 1);
+  const { client } = all.at(-1);
+  const copies = client.packets / (Math.floor(size / client.blockSize) + 1);
+  const { records } = simulation.server;
+  return {
+    client,
+    verdict: client.verdict,
+    metStrayBlock: client.metStrayBlock,
+    copies,
+    tries: all.length,
+    records,
+    record: records?.at(-1),
+  };
 }
 
-/** A `drop` rule that loses the `nth` packet of this type and number. */
-export function dropOnce(type, block, nth = 1) {
-  return (packet) => packet.type === type && packet.block === block && --nth === 0;
+/** How long a download takes. It must be right. */
+export async function timeOf(model, options) {
+  const { verdict, client } = await simulateDownload(model, options);
+  assertEquals(verdict, "right");
+  return client.finishedAt;
 }

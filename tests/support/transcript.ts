@@ -10,6 +10,7 @@ const brief = ({ type, block, code }) => `${type} ${block ?? code ?? ""}`.trim()
 /** One transfer in virtual time, driven line by line. */
 class Transcript {
   now = 0;
+  highest = 0;
   #sent = [];
   #scheduler = new Scheduler(2000);
   #seat;
@@ -17,7 +18,10 @@ class Transcript {
   constructor(makeTransfer) {
     this.transfer = makeTransfer({
       send: (bytes) => this.#sent.push(decodePacket(bytes)),
-      sendData: (block) => this.#sent.push(data(block)),
+      sendData: (block) => {
+        this.highest = Math.max(this.highest, block);
+        this.#sent.push(data(block));
+      },
     });
     this.#seat = this.#scheduler.add(this.transfer, UNWATCHED);
     this.wait(0);
@@ -81,6 +85,8 @@ export function downloadInProgress({ acked, rtt = 0, ...options }) {
       link.send(ack(next++ & 0xffff));
     }
   }
+  // What pacing has held back.
+  if (rtt > 0 && link.transfer.depth > 1) link.wait(rtt / 2);
   link.take();
   return link;
 }

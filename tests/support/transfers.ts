@@ -1,7 +1,8 @@
 import { negotiate } from "../../lib/codec/mod.ts";
 import { applyGiven, DEFAULTS } from "../../lib/config/mod.ts";
 import { NO_ADVICE } from "../../lib/server/address_book.ts";
-import { planFor } from "../../lib/server/transfer_options.ts";
+import { recognize } from "../../lib/server/known_clients.ts";
+import { planFor } from "../../lib/server/plan.ts";
 
 export const TIMEOUTS = { min: 100, max: 5000, maxCount: 80, total: 0, fixed: 0 };
 export const ADAPTIVE = { start: 3, max: 16 };
@@ -14,14 +15,19 @@ export const agree = (request, size, limits = {}) =>
     size,
   );
 
-/** How the server would serve the request, if the admin gave these settings. */
-export const planOf = (request, given = {}, advice = NO_ADVICE) =>
+export const planWith = (request, settings, advice = NO_ADVICE, port = 3000) =>
   planFor(request, {
-    settings: applyGiven(DEFAULTS, given),
+    settings,
+    known: recognize(request, port),
     advice,
+    sharesLink: () => false,
     linkBlockSize: 65464,
     capacity: 2048,
   });
+
+/** How the server would serve the request, if the admin gave these settings. */
+export const planOf = (request, given = {}, ...rest) =>
+  planWith(request, applyGiven(DEFAULTS, given), ...rest);
 
 export const sourceOf = (file) => ({
   read: (offset, length) => file.subarray(offset, offset + length),

@@ -52,18 +52,26 @@ function figuresOf({ bytes, size: total, bytesPerSecond }) {
   return [done, size(bytesPerSecond) + "/s", ...left].join(" · ");
 }
 
+const LIMITS = { client: "the client", path: "the path", setting: "a setting" };
+const classOf = ({ clientClass, classReason }) => clientClass + " (" + classReason + ")";
+
 function runningRow(transfer) {
   const bar = make("progress", "");
   bar.ariaLabel = "Progress";
   if (transfer.size) bar.value = transfer.bytes / transfer.size;
-  return make("li", "", make("span", "", transfer.client), nameOf(transfer), bar,
-    make("span", "note", figuresOf(transfer)));
+  const note = make("span", "note", figuresOf(transfer));
+  if (transfer.limitedBy) {
+    note.append(" · limited by " + LIMITS[transfer.limitedBy] + " · " + transfer.clientClass);
+    note.title = classOf(transfer);
+  }
+  return make("li", "", make("span", "", transfer.client), nameOf(transfer), bar, note);
 }
 
 function pastRow(request) {
   const { bytes, seconds, cause, cure, origin } = request;
   const from = origin ? ", from the origin (" + origin + ")" : "";
   const note = make("span", "note", visible(cause ?? size(bytes) + " in " + brief(seconds) + from));
+  if (request.clientClass) note.title = classOf(request);
   if (cure) note.append(make("span", "cure", visible(cure)));
   return make("li", "", make("time", "", clock(request.time)), nameOf(request), outcomeOf(request), note);
 }

@@ -10,7 +10,7 @@ import {
   UploadFile,
   type UploadPlace,
 } from "../storage/mod.ts";
-import type { Plan } from "./transfer_options.ts";
+import type { Plan } from "./plan.ts";
 
 /** A file to download. */
 export interface Fetched {
@@ -29,11 +29,12 @@ export interface OriginSource {
 
 export type ServerResolver = Resolver<Fetched, UploadPlace>;
 
-/** A request whose file is open: what is left is to move the blocks. */
-export interface Job {
+/** A request's file and options: what is left is to move the blocks. */
+export interface OpenedFile {
   path: string;
   size: number | undefined;
   negotiated: Negotiated;
+  plan: Plan;
   /** The one-time alias that finishing would use up. */
   once?: Alias;
   origin?: string;
@@ -45,7 +46,7 @@ export interface Job {
   close(): void | Promise<void>;
 }
 
-export interface JobRequest {
+export interface Opening {
   request: Request;
   client: Client;
   plan: Plan;
@@ -55,8 +56,8 @@ export interface JobRequest {
 }
 
 export async function openDownload(
-  { request, client, plan, resolver, trace }: JobRequest,
-): Promise<Job | Refusal> {
+  { request, client, plan, resolver, trace }: Opening,
+): Promise<OpenedFile | Refusal> {
   const found = await resolver.forRead(client, request.name, trace);
   if (found instanceof Refusal) return found;
   const { file: { contents: file, origin }, hold } = found;
@@ -75,6 +76,7 @@ export async function openDownload(
     path: file.path,
     size: request.mode === "octet" ? file.size : undefined,
     negotiated,
+    plan,
     once: hold?.alias,
     origin,
     version: file.version,
@@ -85,8 +87,8 @@ export async function openDownload(
 }
 
 export async function openUpload(
-  { request, client, plan, resolver, base, trace }: JobRequest,
-): Promise<Job | Refusal> {
+  { request, client, plan, resolver, base, trace }: Opening,
+): Promise<OpenedFile | Refusal> {
   const { settings } = client;
   const place = await resolver.forWrite(client, request.name, trace);
   if (place instanceof Refusal) return place;
@@ -98,6 +100,7 @@ export async function openUpload(
     path: sink.path,
     size: negotiated.announcedSize,
     negotiated,
+    plan,
     disk: sink,
     begin: (link, now) => new Upload({ link, negotiated, sink, ...plan.transfer }, now),
     close: () => sink.close(),
@@ -105,14 +108,14 @@ export async function openUpload(
 }
 
 /** What a download's first packet has told the client. */
-export function promiseOf({ version, negotiated }: Job): string {
+export function promiseOf({ version, negotiated }: OpenedFile): string {
   return `${version} ${[...negotiated.accepted]}`;
 }
 
 /** The download as it stood after its first packet, which left at `sentAt` and is not sent again. */
-export function resumed(job: Job, link: Link, sentAt: number): Transfer {
+export function resumed(opened: OpenedFile, link: Link, sentAt: number): Transfer {
   let muted = true;
-  const transfer = job.begin({
+  const transfer = opened.begin({
     send: (packet) => muted || link.send(packet),
     sendData: (block, payload) => muted || link.sendData(block, payload),
   }, sentAt);

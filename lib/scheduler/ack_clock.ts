@@ -1,0 +1,74 @@
+import type { Flight } from "./flight.ts";
+import type { RoundTrip } from "./round_trip.ts";
+import { STALL, type Transfer } from "./transfer.ts";
+
+/** The least time, in ms, by which an ACK is late before the path hears of it. */
+const OVERDUE_MARGIN = 2;
+
+/** Times a download's ACKs: when the next is due, and what each tells the path. */
+export class AckClock {
+  readonly #transfer: Transfer;
+  readonly #flight: Flight;
+  readonly #roundTrip: RoundTrip;
+  readonly #window: number;
+  #overdueAfter = NaN;
+
+  constructor(transfer: Transfer, flight: Flight, window: number) {
+    this.#transfer = transfer;
+    this.#flight = flight;
+    this.#roundTrip = transfer.timer.roundTrip;
+    this.#window = window;
+  }
+
+  /** The round trip to expect now. */
+  get rtt(): number {
+    const { smoothed, latest } = this.#roundTrip;
+    return Math.max(smoothed, latest, this.#transfer.share?.rtt ?? 0);
+  }
+
+  get isOverdue(): boolean {
+    return this.#overdueAfter === this.#flight.acked;
+  }
+
+  /** When the next ACK should be here. Half a window draws none, unless it holds the `final` block. */
+  dueAt(final: number): number {
+    const flight = this.#flight;
+    const { acked, size, next } = flight;
+    if (size === 0 || (size < this.#window && next <= final && acked >= 0)) return Infinity;
+    const sentAt = flight.sentAt(acked + Math.min(this.#window, size));
+    return Math.max(this.#transfer.progressAt, sentAt + this.rtt);
+  }
+
+  /** The path hears of a missing ACK at once, however long the client is given to send it. */
+  overdueAt(final: number): number {
+    if (!this.#transfer.share?.shared || this.isOverdue) return Infinity;
+    return this.dueAt(final) + this.rtt / 4 + OVERDUE_MARGIN;
+  }
+
+  onTime(final: number, now: number): void {
+    const flight = this.#flight;
+    if (flight.size === 0) this.#overdueAfter = NaN;
+    if (now < this.overdueAt(final)) return;
+    this.#overdueAfter = flight.acked;
+    this.#transfer.share!.onOverdue(flight.sentAt(flight.acked + 1), now);
+  }
+
+  /** Call it before the flight moves on. Returns the round trip, or NaN if the ACK gives no sample. */
+  onAck(block: number, blockTime: number, now: number): number {
+    const flight = this.#flight;
+    const { share, progressAt } = this.#transfer;
+    const blocks = block - flight.acked;
+    // An ACK for part of a window has waited for a later block, or for the client's timer.
+    const isPrompt = block === 0 || blocks % this.#window === 0;
+    const rtt = isPrompt && flight.givesSample(block) ? now - flight.sentAt(block) : NaN;
+    if (rtt >= 0) {
+      this.#roundTrip.sample(rtt);
+      share?.onAck(blocks, rtt, this.#window === 1 ? blockTime : NaN, now);
+    } else if (this.#window > 1 ? now - progressAt < STALL : blocks === 1) {
+      const drawnBy = isPrompt ? block : Math.min(block + 2, flight.sent);
+      share?.onAckAfterLoss(now - flight.sentAt(drawnBy), now);
+    }
+    if (block > 0 && share?.shared) share.path!.onDelivered(blocks, now);
+    return rtt;
+  }
+}

@@ -1,0 +1,14 @@
+/** The time in ms, and timers. A simulated network brings its own. */
+export interface Clock {
+  now(): number;
+  /** Returns the way to cancel it. */
+  after(wait: number, action: () => void): () => void;
+}
+
+export const SYSTEM_CLOCK: Clock = {
+  now: () => performance.now(),
+  after(wait, action): () => void {
+    const timer = setTimeout(action, wait);
+    return () => clearTimeout(timer);
+  },
+};

@@ -1,0 +1,69 @@
+// A seeded sample of `deno task test:clients`, which runs the whole product.
+import { assert, assertEquals } from "@std/assert";
+import { seeded } from "../../scripts/support/random.ts";
+import {
+  appendsOnlyOldBlocks,
+  faultOf,
+  singleLosses,
+  survivesRandomLoss,
+} from "../support/client_trials.ts";
+import { seeds } from "../support/effort.ts";
+import { allTraits, RETRIES } from "../support/generated_clients.ts";
+import { NaiveServer } from "../support/naive_server.ts";
+
+const TRAITS = [...allTraits()];
+
+async function faultsOf(count, vary, candidates = TRAITS) {
+  const faults = [];
+  for (const seed of seeds(count)) {
+    const random = seeded(seed);
+    const pick = (choices) => choices[Math.floor(random() * choices.length)];
+    const blocks = pick([3, 8, 20, 60, 150]);
+    const trial = {
+      seed,
+      blocks,
+      traits: { ...candidates[seed % candidates.length], retry: pick(RETRIES) },
+      request: pick([{}, { tsize: 0 }]),
+      delay: pick([0.05, 0.5, 5]),
+      unsized: pick([false, false, true]),
+      ...vary(pick, blocks),
+    };
+    const fault = await faultOf(trial);
+    if (fault) faults.push(`${fault}: ${JSON.stringify(trial)}`);
+  }
+  return faults;
+}
+
+const oneLoss = (pick, blocks) => ({ lost: pick(singleLosses(blocks)) });
+
+Deno.test("with one packet lost, no generated client ends with a wrong file or fails twice", async () => {
+  assertEquals(await faultsOf(3 * TRAITS.length, oneLoss), []);
+});
+
+const GUARDED = TRAITS.filter((traits) =>
+  survivesRandomLoss(traits) && !appendsOnlyOldBlocks(traits)
+);
+
+Deno.test("nor under random loss, but for the stated limit", async () => {
+  const vary = (pick) => ({ loss: pick([0.005, 0.01, 0.02]) });
+  assertEquals(await faultsOf(2 * GUARDED.length, vary, GUARDED), []);
+});
+
+Deno.test("no Prefetch or timer setting gives one of those a wrong file", async () => {
+  const settings = [{ prefetch: 3 }, { prefetch: 32 }, { maxPrefetch: 64 }, { minTimeout: 20 }];
+  const vary = (pick, blocks) => ({ ...oneLoss(pick, blocks), given: pick(settings) });
+  const faults = await faultsOf(GUARDED.length, vary, GUARDED);
+  assertEquals(faults.filter((fault) => fault.startsWith("wrong file")), []);
+});
+
+Deno.test("with Prefetch Unknown Clients = 0, each does exactly as well as with lock-step", async () => {
+  const given = { prefetchUnknownClients: false };
+  const vary = (pick, blocks) => ({ ...oneLoss(pick, blocks), given, tries: 1 });
+  assertEquals(await faultsOf(TRAITS.length, vary), []);
+});
+
+Deno.test("the same trials find wrong files where blocks are sent ahead without care", async () => {
+  const vary = (pick, blocks) => ({ ...oneLoss(pick, blocks), Server: NaiveServer });
+  const faults = await faultsOf(300, vary, TRAITS.filter((_, at) => at % 13 === 0));
+  assert(faults.filter((fault) => fault.startsWith("wrong file")).length > 10);
+});
