@@ -34,12 +34,12 @@ export async function explain(invocation: Invocation): Promise<number> {
   }
   if (client.profile) steps.push(`The profile "${client.profile}" applies`);
   const served = classOfRequest(invocation, { type: direction, name }, client.settings);
-  steps.push(`The client's class is ${describeClass(served)}`);
   const trace = (step: string): void => void steps.push(step);
 
   const result = direction === "read"
     ? await resolver.forRead(client, name, trace)
     : await resolver.forWrite(client, name, trace);
+  if (direction === "read") steps.push(`The client's class is ${describeClass(served)}`);
   const verdict: Verdict = result instanceof Refusal
     ? { outcome: "refused", code: result.code, cause: result.cause, cure: result.cure }
     : "file" in result

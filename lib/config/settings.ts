@@ -64,7 +64,7 @@ export const SETTINGS = {
   prefetch: auto(perTransfer("Prefetch", integer(1, 1024), "3",
     "Blocks in flight; a number given alone is fixed, and 1 is lock-step")),
   maxPrefetch: auto(perTransfer("Max Prefetch", integer(1, 1024), "16",
-    "How far the prefetch may grow")),
+    "How far the prefetch may grow; auto is 16, or 384 on a long link")),
   prefetchUnknownClients: perTransfer("Prefetch Unknown Clients", boolean, "1",
     "Send ahead to clients that are not known to cope"),
   fastResend: auto(perTransfer("Fast Resend", boolean, "1",
@@ -164,7 +164,7 @@ export function give(given: Given, name: SettingName, text: string): string | un
   if (automatic && types.oneOf(AUTO).parse(text)) return void (given[name] = undefined);
   const value = type.parse(text);
   if (value === undefined) {
-    return `must be ${automatic ? "auto or " : ""}${type.expected}, not "${
+    return `must be ${type.expected}, not "${
       name === "origin" ? types.withoutCredentials(text) : text
     }"`;
   }

@@ -57,7 +57,7 @@ export function describeTransfer(record: TransferRecord): string {
       formatRate(record.bytesPerSecond)
     }, ${resends} resends,`;
   const reason = record.cause ? `: ${describeReason(record)}` : "";
-  const served = direction === "read" && (record.clientClass ?? "unknown") !== "unknown"
+  const served = direction === "read" && ["fragile", "windowed"].includes(record.clientClass ?? "")
     ? `; class ${describeClass(record)}`
     : "";
   return `${who} ${what}:${figures} ${outcome}${reason}${served}`;

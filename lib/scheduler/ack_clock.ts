@@ -1,6 +1,14 @@
+import type { Blocks } from "./blocks.ts";
 import type { Flight } from "./flight.ts";
 import type { RoundTrip } from "./round_trip.ts";
 import { STALL, type Transfer } from "./transfer.ts";
+
+interface Parts {
+  flight: Flight;
+  blocks: Blocks;
+  /** Blocks for each ACK. */
+  window: number;
+}
 
 /** The least time, in ms, by which an ACK is late before the path hears of it. */
 const OVERDUE_MARGIN = 2;
@@ -9,11 +17,13 @@ const OVERDUE_MARGIN = 2;
 export class AckClock {
   readonly #transfer: Transfer;
   readonly #flight: Flight;
+  readonly #blocks: Blocks;
   readonly #roundTrip: RoundTrip;
   readonly #window: number;
   #overdueAfter = NaN;
 
-  constructor(transfer: Transfer, flight: Flight, window: number) {
+  constructor(transfer: Transfer, { flight, blocks, window }: Parts) {
+    this.#blocks = blocks;
     this.#transfer = transfer;
     this.#flight = flight;
     this.#roundTrip = transfer.timer.roundTrip;
@@ -30,25 +40,27 @@ export class AckClock {
     return this.#overdueAfter === this.#flight.acked;
   }
 
-  /** When the next ACK should be here. Half a window draws none, unless it holds the `final` block. */
-  dueAt(final: number): number {
+  /** When the next ACK should be here. Half a window draws none, unless it holds the final block. */
+  get dueAt(): number {
     const flight = this.#flight;
     const { acked, size, next } = flight;
-    if (size === 0 || (size < this.#window && next <= final && acked >= 0)) return Infinity;
+    if (size === 0 || (size < this.#window && next <= this.#blocks.final && acked >= 0)) {
+      return Infinity;
+    }
     const sentAt = flight.sentAt(acked + Math.min(this.#window, size));
     return Math.max(this.#transfer.progressAt, sentAt + this.rtt);
   }
 
   /** The path hears of a missing ACK at once, however long the client is given to send it. */
-  overdueAt(final: number): number {
+  get overdueAt(): number {
     if (!this.#transfer.share?.shared || this.isOverdue) return Infinity;
-    return this.dueAt(final) + this.rtt / 4 + OVERDUE_MARGIN;
+    return this.dueAt + this.rtt / 4 + OVERDUE_MARGIN;
   }
 
-  onTime(final: number, now: number): void {
+  onTime(now: number): void {
     const flight = this.#flight;
     if (flight.size === 0) this.#overdueAfter = NaN;
-    if (now < this.overdueAt(final)) return;
+    if (now < this.overdueAt) return;
     this.#overdueAfter = flight.acked;
     this.#transfer.share!.onOverdue(flight.sentAt(flight.acked + 1), now);
   }
@@ -63,7 +75,9 @@ export class AckClock {
     const rtt = isPrompt && flight.givesSample(block) ? now - flight.sentAt(block) : NaN;
     if (rtt >= 0) {
       this.#roundTrip.sample(rtt);
-      share?.onAck(blocks, rtt, this.#window === 1 ? blockTime : NaN, now);
+      // With a block or two to go, joining a path would cost more than they can do harm.
+      const matters = share?.path !== undefined || block + 2 < this.#blocks.final;
+      if (matters) share?.onAck(blocks, rtt, this.#window === 1 ? blockTime : NaN, now);
     } else if (this.#window > 1 ? now - progressAt < STALL : blocks === 1) {
       const drawnBy = isPrompt ? block : Math.min(block + 2, flight.sent);
       share?.onAckAfterLoss(now - flight.sentAt(drawnBy), now);

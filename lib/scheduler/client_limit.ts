@@ -28,12 +28,14 @@ const MAX_BYTES_NEAR = 64 * 1024;
 const MAX_BYTES_FAR = 256 * 1024;
 /** A round trip below this, in ms, is mostly the two programs' own time. */
 const SHORTEST_LINK = 0.4;
+/** Within the first so many blocks, neither is one below this. */
+const [YOUNG_BLOCKS, YOUNG_LINK] = [32, 3];
 /** Blocks that may wait at the client so that it never runs dry, and yet fit the smallest ring. */
 const QUEUED_BLOCKS = 2;
 /** A client that takes more blocks than this in a ms is a program behind a socket, not a ring. */
 const FIRMWARE_SPEED = 20;
 /** Such a one takes about this many ms to wake, and needs what arrives meanwhile. */
-const WAKE_TIME = 0.35;
+const WAKE_TIME = 0.45;
 /** A tolerant client may have half of what the path holds waiting too, up to this many blocks. */
 const MOST_BONUS = 24;
 /** Delay of up to this many ms may be the hosts' own. */
@@ -79,6 +81,9 @@ export class ClientLimit {
   #measuring = false;
   /** A round trip ends when this block is acknowledged. */
   #roundEnd = 0;
+  #roundStart = -Infinity;
+  /** Blocks acknowledged in a ms. */
+  #rate = 0;
   /** The least round trip of this and of the last quarter of a flight. Noise only ever adds. */
   #leastNow = Infinity;
   #leastBefore = Infinity;
@@ -110,10 +115,11 @@ export class ClientLimit {
     return this.#baseDelay < Math.max(SHORTEST_LINK, 2 * this.blockTime || 0) ? "client" : "path";
   }
 
-  /** Firmware that polls takes a stream faster than a pair, and may be tried if it is tolerant. */
+  /** A client that has to wake takes a stream faster than a pair. That is tried where it does no harm. */
   get #leastInterval(): number {
     const { tolerant, window } = this.#options;
-    return tolerant && window === 1 ? this.blockTime / 2 : this.blockTime;
+    const hasRoom = tolerant || this.blockTime < 1 / (FIRMWARE_SPEED + 1);
+    return hasRoom && window === 1 ? this.blockTime / 2 : this.blockTime;
   }
 
   get #isFixed(): boolean {
@@ -126,6 +132,8 @@ export class ClientLimit {
     const depth = flight.depthAt(block);
     const endsRound = block >= this.#roundEnd;
     if (endsRound) {
+      this.#rate += (depth / Math.max(GRAIN, now - this.#roundStart) - this.#rate) / 8;
+      this.#roundStart = now;
       this.#roundEnd = flight.next;
       this.#lossLimit.onRound(this.#wanted);
     }
@@ -159,7 +167,7 @@ export class ClientLimit {
   /** How many blocks may wait at the client, or reach it at once, while `rate` arrive in a ms. */
   #allowedAt(rate: number): number {
     const speed = this.blockTime >= 0 ? 1 / this.blockTime : 0;
-    return Math.max(QUEUED_BLOCKS, Math.min(rate, 2 * (speed - FIRMWARE_SPEED)) * WAKE_TIME);
+    return Math.max(QUEUED_BLOCKS, Math.min(rate, 4 * (speed - FIRMWARE_SPEED)) * WAKE_TIME);
   }
 
   #maxFor(baseDelay: number): number {
@@ -259,7 +267,14 @@ export class ClientLimit {
     const change = gain || (allowed - queued) / 2 / this.#wanted;
     // A depth that was not used has shown nothing.
     if (change > 0 && 2 * inFlight < this.depth) return;
-    const most = Math.min(this.#max, 2 * this.#lossLimit.value);
+    // With no link to hold them, all blocks in flight can land in the client's socket at a hiccup.
+    // Two programs that have just started can look like a link, so one has to last a while.
+    const isYoung = this.#flight.acked < YOUNG_BLOCKS && this.#baseDelay < YOUNG_LINK;
+    const isBare = (this.#baseDelay < SHORTEST_LINK || isYoung) && window === 1 && !tolerant;
+    const useful = isBare
+      ? this.#rate * (this.#baseDelay + NOISE / 2) + QUEUED_BLOCKS + 1
+      : Infinity;
+    const most = Math.min(this.#max, 2 * this.#lossLimit.value, useful);
     this.#wanted = Math.max(prefetch.start, Math.min(this.#wanted + change * window, most));
   }
 }

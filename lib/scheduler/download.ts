@@ -46,7 +46,7 @@ export class Download extends Transfer {
     this.#now = now;
     this.#plain = this.#isPlain(now);
     this.#blocks = new Blocks(options.source, negotiated);
-    this.#clock = new AckClock(this, flight, window);
+    this.#clock = new AckClock(this, { flight, blocks: this.#blocks, window });
     const { blockSize } = negotiated;
     this.#limit = new ClientLimit(
       { prefetch, blockSize, window, tolerant: orderly, reached },
@@ -117,7 +117,7 @@ export class Download extends Transfer {
     return Math.min(
       sendAt > this.#now ? sendAt : Infinity,
       this.#probeAt,
-      this.#clock.overdueAt(this.#blocks.final),
+      this.#clock.overdueAt,
       resendAt,
       this.#restartAt,
     );
@@ -140,7 +140,7 @@ export class Download extends Transfer {
   get #probeAt(): number {
     if (this.#plain || this.#isAtWrap || this.#restartAt !== Infinity) return Infinity;
     if (!this.#recovery.expectsLoss(this.#isLossy)) return Infinity;
-    return this.#recovery.probeAt(this.#clock.dueAt(this.#blocks.final), this.#clock.rtt);
+    return this.#recovery.probeAt(this.#clock.dueAt, this.#clock.rtt);
   }
 
   /** Block 65535 is out. iPXE misplaces a second copy of it. */
@@ -251,7 +251,7 @@ export class Download extends Transfer {
     if (isListening || (gapProbe?.state === "draining" && flight.unacked === 0)) {
       gapProbe.onDrained(flight.acked, this.#blocks.lastOrdinary(flight.acked + FULL_ROOM), now);
     }
-    if (this.#clock.dueAt(this.#blocks.final) !== Infinity || this.#recovery.probes > 0) {
+    if (this.#clock.dueAt !== Infinity || this.#recovery.probes > 0) {
       const queueing = this.timeouts.backOff ? 2 * (this.share?.rtt ?? 0) : 0;
       this.timer.start(now, Math.max(this.#leastTimeout, queueing));
     }
@@ -285,7 +285,7 @@ export class Download extends Transfer {
   protected override onOwnTimers(now: number): void {
     this.#now = now;
     if (now >= this.#restartAt) return this.end(RESTARTED);
-    this.#clock.onTime(this.#blocks.final, now);
+    this.#clock.onTime(now);
     this.#recovery.onTime(now);
     if (now >= this.#probeAt) this.#onTimeout("probe", now);
   }

@@ -1,6 +1,7 @@
 import { formatEndpoint } from "../address/mod.ts";
 import { Deferral, ErrorCode, Refusal } from "../codec/mod.ts";
 import type { Policy } from "../config/mod.ts";
+import { describeClass } from "../observe/client_class.ts";
 import type { Recorder } from "../observe/mod.ts";
 import { type AliasTable, identifyClient, Resolver } from "../resolver/mod.ts";
 import { DISK_PATIENCE, type Storage, type UploadPlace } from "../storage/mod.ts";
@@ -110,6 +111,7 @@ export class Opener {
           `${formatEndpoint(route.address, route.port)} "${request.name}": ${step}`,
         )
       : undefined;
+    trace?.(`The client's class is ${describeClass(plan)}`);
     const open = request.type === "read" ? openDownload : openUpload;
     const opened = await open({ request, client, plan, resolver: this.#resolver, base, trace });
     if (opened instanceof Refusal) return session.refuse(opened);

@@ -22,7 +22,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
         assertEquals(await printed(flag), `wvtftpd ${VERSION}\n`);
       }
       for (const flag of ["-h", "-?", "--help", "--usage"]) {
-        assertMatch(await printed(flag), /--max-prefetch N .*default: 16/);
+        assertMatch(await printed(flag), /--max-prefetch N .*default: auto/);
       }
       for (const command of ["check", "explain", "alias", "clients", "status"]) {
         assertMatch(

@@ -50,14 +50,14 @@ test("with one packet lost, each real client is right wherever it is with a peer
   assertEquals(verdicts.slice(0, KNOWN.length), KNOWN.map(() => "right"));
 });
 
-test("Erlang's small buffer takes a large file on loopback", async () => {
+test("Erlang's small buffer takes a large file on loopback, at the first try", async () => {
   await using server = await Served.start("wvtftpd");
   const { verdict, story } = await runTrial(server, {
     client: REAL_CLIENTS.Erlang,
     verb: "get",
     size: 1e6,
   });
-  assertMatch(verdict, /^right/, story.slice(-600));
+  assertEquals(verdict, "right", story.slice(-600));
 });
 
 test("with Min Timeout above its own, Erlang survives the loss of its last block", async () => {

@@ -43,7 +43,7 @@ Deno.test("only platform/ knows Deno from Bun", () => {
 
 Deno.test("the codec and the scheduler have no socket, clock or disk", () => {
   const impure = foldersWhere((text) => /"node:|performance\.now|Date\.now|setTimeout/.test(text));
-  assertEquals(["codec", "scheduler", "server"].filter((name) => impure.has(name)), ["server"]);
+  assertEquals(["codec", "scheduler", "storage"].filter((name) => impure.has(name)), ["storage"]);
 });
 
 Deno.test("each folder still exports what it was released with", async () => {

@@ -16,6 +16,8 @@ const CROWDS = [
   [20, 2, 50, 50, 0.9, { blockSize: 512 }],
   [1, 100, 0.5, 10, 0.9],
   [10, 100, 50, 100, 0.85],
+  // A queue of a twentieth of the path overflows now and then, and each time idles the link.
+  [10, 100, 50, 20, 0.75],
   [30, 20, 5, 1000, 0.9],
   [60, 100, 1, 64, 0.9, { late: 0.5 }],
 ];
