@@ -1,4 +1,5 @@
 import { plural } from "../system/mod.ts";
+import { TokenBucket } from "../system/token_bucket.ts";
 import { History } from "./history.ts";
 import { isShown, type Level, type LogEntry } from "./log_entry.ts";
 import type { DirectionTotals, Status, Totals } from "./status.ts";
@@ -32,8 +33,7 @@ export class Recorder {
   readonly #threshold: Level;
   readonly #emit: (entry: LogEntry) => void;
   readonly #recent: { time: number; record: TransferRecord }[] = [];
-  #allowance = LINE_BURST;
-  #allowanceAt = 0;
+  readonly #lines = new TokenBucket(LINES_PER_SECOND, LINE_BURST);
   #unreported = 0;
 
   constructor(threshold: Level, emit: (entry: LogEntry) => void) {
@@ -79,14 +79,7 @@ export class Recorder {
   }
 
   #admit(): boolean {
-    const now = performance.now();
-    const earned = (now - this.#allowanceAt) * LINES_PER_SECOND / 1000;
-    this.#allowance = Math.min(LINE_BURST, this.#allowance + earned);
-    this.#allowanceAt = now;
-    if (this.#allowance >= 1) {
-      this.#allowance--;
-      return true;
-    }
+    if (this.#lines.take(performance.now())) return true;
     this.totals.suppressedLogLines++;
     if (this.#unreported++ === 0) setTimeout(() => this.#summarize(), SUMMARY_DELAY);
     return false;

@@ -1,3 +1,4 @@
+import { LruMap } from "../system/lru_map.ts";
 import type { Request } from "../codec/mod.ts";
 import { Download, type Experience, type Outcome, type Transfer } from "../scheduler/mod.ts";
 import { Lesson } from "./lesson.ts";
@@ -51,9 +52,7 @@ export const NO_ADVICE: Advice = { freshPort: false, experience: undefined };
  * requests that look alike.
  */
 export class AddressBook {
-  /** The least recently used first. */
-  readonly #entries = new Map<string, Entry>();
-  #newest: Entry | undefined;
+  readonly #entries = new LruMap<string, Entry>(MAX_ENTRIES);
 
   get size(): number {
     return this.#entries.size;
@@ -130,12 +129,9 @@ export class AddressBook {
     let entry = this.#entries.get(address);
     if (!entry || now - entry.seenAt > FORGET_AFTER) {
       entry = { seenAt: now, freshPortUntil: 0, latest: undefined, lessons: [], warm: undefined };
+      this.#entries.set(address, entry);
     }
     entry.seenAt = now;
-    if (entry === this.#newest) return entry;
-    this.#entries.delete(address);
-    this.#entries.set(address, this.#newest = entry);
-    if (this.#entries.size > MAX_ENTRIES) this.#entries.delete(this.#entries.keys().next().value!);
     return entry;
   }
 }

@@ -14,7 +14,7 @@ import type { Alias, Policy } from "../config/mod.ts";
 import type { Query, Status } from "../observe/mod.ts";
 import { AliasTable } from "../resolver/mod.ts";
 import { Scheduler } from "../scheduler/mod.ts";
-import type { Origin, PeerKey, Receiver } from "../transport/mod.ts";
+import type { PacketSource, PeerKey, Receiver } from "../transport/mod.ts";
 import { AddressBook, NO_ADVICE } from "./address_book.ts";
 import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
 import { Neighbours } from "./neighbours.ts";
@@ -119,11 +119,16 @@ export class Server implements Receiver {
     for (const alias of used) this.#aliases.useUp(alias);
   }
 
-  onPacket(bytes: Uint8Array, key: PeerKey, origin: Origin, now: number = this.#clock.now()): void {
+  onPacket(
+    bytes: Uint8Array,
+    key: PeerKey,
+    source: PacketSource,
+    now: number = this.#clock.now(),
+  ): void {
     this.#batchSize++;
     const session = this.#sessions.get(key);
     if (!session && this.inherited?.keys.has(key)) return this.inherited.pass(bytes, key);
-    const packet = this.#decode(bytes, origin, session);
+    const packet = this.#decode(bytes, source, session);
     if (!packet) return;
     if (packet.type !== "read" && packet.type !== "write") {
       return session ? session.receive(packet, now) : this.#resume(packet, key, now);
@@ -133,7 +138,7 @@ export class Server implements Receiver {
     if (!this.#accepting || !this.#opener.makeRoom(now)) return;
     session?.replaceWith(packet);
     this.#parking.take(key, now);
-    this.#admit({ key, route: origin.route(), request: packet, bytes: bytes.slice() }, now);
+    this.#admit({ key, route: source.route(), request: packet, bytes: bytes.slice() }, now);
   }
 
   onBatchEnd(): void {
@@ -192,7 +197,11 @@ export class Server implements Receiver {
     this.#parts.storage.close();
   }
 
-  #decode(bytes: Uint8Array, origin: Origin, session: Session | undefined): Packet | undefined {
+  #decode(
+    bytes: Uint8Array,
+    source: PacketSource,
+    session: Session | undefined,
+  ): Packet | undefined {
     try {
       return decodePacket(bytes);
     } catch (error) {
@@ -203,7 +212,7 @@ export class Server implements Receiver {
       const answered = looksLikeRequest(bytes) && !session;
       const level = answered ? "warn" : "debug";
       if (!answered && !recorder.shows(level)) return;
-      const route = origin.route();
+      const route = source.route();
       recorder.log(
         level,
         `${formatEndpoint(route.address, route.port)} sent a bad packet: ${error.message}`,

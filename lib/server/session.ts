@@ -12,7 +12,7 @@ import type { TransferFacts, TransferRecord } from "../observe/mod.ts";
 import { RESTARTED } from "../scheduler/download.ts";
 import { STALL } from "../scheduler/transfer.ts";
 import type { Outcome, Scheduler, Seat, Transfer, Watcher } from "../scheduler/mod.ts";
-import type { Origin, PeerKey, PrivatePort, Route } from "../transport/mod.ts";
+import type { PacketSource, PeerKey, PrivatePort, Route } from "../transport/mod.ts";
 import type { AddressBook, Advice, Visit } from "./address_book.ts";
 import type { Clock } from "../system/clock.ts";
 import { type KnownClient, recognize, signatureOf } from "./known_clients.ts";
@@ -51,7 +51,7 @@ export interface Arrival {
 const CROSSING = 250;
 
 /** One request from its arrival, through opening its file and the transfer, to its record. */
-export class Session implements Watcher, Origin, Visit {
+export class Session implements Watcher, PacketSource, Visit {
   readonly key: PeerKey;
   readonly startedAt: number;
   readonly known: KnownClient | undefined;

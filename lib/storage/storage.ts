@@ -2,12 +2,12 @@ import { ErrorCode, Refusal } from "../codec/mod.ts";
 import type { Settings } from "../config/mod.ts";
 import type { Files } from "../resolver/mod.ts";
 import type { BaseDir } from "./base_dir.ts";
-import { ChunkCache } from "./chunk_cache.ts";
-import { FilePool } from "./file_pool.ts";
-import { sweepLitter } from "./litter.ts";
-import type { OpenFile } from "./open_file.ts";
+import { ChunkCache } from "./reading/chunk_cache.ts";
+import { FilePool } from "./reading/file_pool.ts";
+import { sweepLitter } from "./uploading/litter.ts";
+import type { OpenFile } from "./reading/open_file.ts";
 import { denied, isMissing, notFound, refusalOf, shellWord } from "./refusals.ts";
-import { findPlace, type UploadPlace } from "./upload_place.ts";
+import { findPlace, type UploadPlace } from "./uploading/upload_place.ts";
 
 const WORLD_READABLE = 0o004;
 /** A hint at letter case costs a listing of each folder, so a flood of misses gets few. */

@@ -97,8 +97,8 @@ export class PortableTransport implements Transport {
     // The same link-local address may be in use on two links.
     const link = host.includes("%") ? host : "";
     socket.listen((bytes, peer) => {
-      const origin = { route: () => routeThrough(socket, peer, asked) };
-      this.#receiver!.onPacket(bytes, `${peer.port} ${peer.hostname}${link}`, origin);
+      const source = { route: () => routeThrough(socket, peer, asked) };
+      this.#receiver!.onPacket(bytes, `${peer.port} ${peer.hostname}${link}`, source);
       if (this.#batched++ === 0) this.#endBatch();
     });
   }

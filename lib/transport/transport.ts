@@ -13,16 +13,19 @@ export interface Route extends Link {
   readonly broadcast: boolean;
 }
 
-export interface Origin {
+export interface PacketSource {
   route(): Route;
 }
 
+/** @deprecated Use `PacketSource`. */
+export type Origin = PacketSource;
+
 export interface Receiver {
   /**
-   * `bytes` and `origin` are valid only during the call. `now` spares a look at the clock, and must
+   * `bytes` and `source` are valid only during the call. `now` spares a look at the clock, and must
    * be from after the packet was read: an earlier time would make the link look short for good.
    */
-  onPacket(bytes: Uint8Array, key: PeerKey, origin: Origin, now?: number): void;
+  onPacket(bytes: Uint8Array, key: PeerKey, source: PacketSource, now?: number): void;
   /** No more packets are at hand, so it is time to answer. */
   onBatchEnd(): void;
   /** Work is waiting on the event loop, so the transport must not block the thread. */

@@ -34,7 +34,7 @@ async function sentAhead(downloads, given) {
 
 Deno.test("the retry is plain after silence or any error code, whenever it comes", async () => {
   for (const code of [undefined, 0, 1, 2, 3, 4, 5, 6, 7, 8]) {
-    for (const wait of [12, 80, 2000, 200_000, 300 * MINUTE]) {
+    for (const wait of [25, 80, 2000, 200_000, 300 * MINUTE]) {
       const served = await sentAhead([[0, "big", leaving(code)], [wait, "big"]]);
       assertEquals(served, [true, false], `error ${code}, after ${wait} ms`);
     }

@@ -2,7 +2,7 @@ import fs from "node:fs/promises";
 import { assertEquals } from "@std/assert";
 import { delay } from "@std/async/delay";
 import { DEFAULTS } from "../../lib/config/mod.ts";
-import { ChunkCache } from "../../lib/storage/chunk_cache.ts";
+import { ChunkCache } from "../../lib/storage/reading/chunk_cache.ts";
 import { BaseDir, FileReader, GrowingFile, Storage } from "../../lib/storage/mod.ts";
 import { noise, seeded } from "../../scripts/support/random.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";

@@ -62,9 +62,9 @@ export class PrivatePorts {
     route.local = shared.local;
     let client: PeerKey | undefined;
     this.open.set(fd, {
-      onPacket(bytes, key, origin): void {
+      onPacket(bytes, key, source): void {
         if (key === client) return onPacket(bytes);
-        const back = origin.route();
+        const back = source.route();
         if (isSameEndpoint(back, shared)) {
           client = key;
           onPacket(bytes);

@@ -1,5 +1,5 @@
 import type { Libc } from "../../platform/mod.ts";
-import type { Origin, PeerKey, Receiver } from "../transport.ts";
+import type { PacketSource, PeerKey, Receiver } from "../transport.ts";
 import * as abi from "./abi.ts";
 import { MessageArray } from "./message_array.ts";
 import { findIpv4, type LinuxRoute, routeBack, type Way } from "./route.ts";
@@ -9,7 +9,7 @@ const BATCH = 64;
 const SLOT_SIZE = 65536;
 
 /** Reads sockets in batches. */
-export class Reader implements Origin {
+export class Reader implements PacketSource {
   readonly #way: Way;
   readonly #array: MessageArray;
   /** ACKs are nearly all the traffic, so their views are made once. */

@@ -1,10 +1,10 @@
 import fs, { type Stats } from "node:fs";
-import { ErrorCode, Refusal } from "../codec/mod.ts";
-import { type BaseDir, native } from "./base_dir.ts";
+import { ErrorCode, Refusal } from "../../codec/mod.ts";
+import { type BaseDir, native } from "../base_dir.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import { OpenFile } from "./open_file.ts";
-import { isPrivate } from "./paths.ts";
-import { isMissing, notFound, notRegular, refusalOf } from "./refusals.ts";
+import { isPrivate } from "../paths.ts";
+import { isMissing, notFound, notRegular, refusalOf } from "../refusals.ts";
 
 type Waiter = (result: OpenFile | Refusal) => void;
 

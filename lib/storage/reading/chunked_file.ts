@@ -1,7 +1,7 @@
-import { type Mode, type Refusal, toNetascii } from "../codec/mod.ts";
+import { type Mode, type Refusal, toNetascii } from "../../codec/mod.ts";
 import { type Chunk, CHUNK_SIZE, type ChunkCache } from "./chunk_cache.ts";
-import type { DiskTurns } from "./disk_turns.ts";
-import { refusalOf } from "./refusals.ts";
+import type { DiskTurns } from "../disk_turns.ts";
+import { refusalOf } from "../refusals.ts";
 
 export interface FileChunk extends Chunk {
   /** Settles when the load ends, with the reason if it failed. */

@@ -1,9 +1,9 @@
 import fs from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { basename, dirname, join } from "@std/path";
-import { errorCode } from "../system/mod.ts";
-import type { BaseDir } from "./base_dir.ts";
-import { native, temporaryIn, VERSIONS } from "./paths.ts";
+import { errorCode } from "../../system/mod.ts";
+import type { BaseDir } from "../base_dir.ts";
+import { native, temporaryIn, VERSIONS } from "../paths.ts";
 
 /** A version's name is the file's, a dot and this. It sorts by time, and FAT can hold it. */
 const STAMP = /^(\d{4}-\d\d-\d\dT\d\d)(\d\d)(\d\d\.\d{3}Z)$/;

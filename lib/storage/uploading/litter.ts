@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import { join } from "@std/path";
-import type { FileCalls } from "./file_calls.ts";
-import { isTemporary } from "./paths.ts";
+import type { FileCalls } from "../file_calls.ts";
+import { isTemporary } from "../paths.ts";
 
 /** File timestamps lag the clock by up to a kernel tick. */
 const TIMESTAMP_LAG = 20;

@@ -1,10 +1,10 @@
 import fs from "node:fs";
 import { basename, dirname } from "@std/path";
-import { bytesFromText, type Refusal } from "../codec/mod.ts";
-import type { Settings } from "../config/mod.ts";
-import type { BaseDir } from "./base_dir.ts";
-import { isPrivate, native } from "./paths.ts";
-import { alreadyExists, denied, isMissing, notFound, notRegular, shellWord } from "./refusals.ts";
+import { bytesFromText, type Refusal } from "../../codec/mod.ts";
+import type { Settings } from "../../config/mod.ts";
+import type { BaseDir } from "../base_dir.ts";
+import { isPrivate, native } from "../paths.ts";
+import { alreadyExists, denied, isMissing, notFound, notRegular, shellWord } from "../refusals.ts";
 import { LONGEST_VERSIONED_NAME } from "./versions.ts";
 
 export interface UploadPlace {

@@ -1,10 +1,10 @@
 import fs, { type Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
-import { ErrorCode, type Mode, Refusal } from "../codec/mod.ts";
-import { type BaseDir, native } from "./base_dir.ts";
+import { ErrorCode, type Mode, Refusal } from "../../codec/mod.ts";
+import { type BaseDir, native } from "../base_dir.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import { ChunkedFile, type Span, spanOf } from "./chunked_file.ts";
-import type { Rewritable, Snapshot } from "./rewrites.ts";
+import type { Rewritable, Snapshot } from "../rewrites.ts";
 
 export interface OpenFileParts {
   path: string;

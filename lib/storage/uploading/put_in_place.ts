@@ -1,11 +1,11 @@
 import fs from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { dirname } from "@std/path";
-import type { Settings } from "../config/mod.ts";
-import { errorCode } from "../system/mod.ts";
-import type { BaseDir } from "./base_dir.ts";
-import { native } from "./paths.ts";
-import { alreadyExists, notFound } from "./refusals.ts";
+import type { Settings } from "../../config/mod.ts";
+import { errorCode } from "../../system/mod.ts";
+import type { BaseDir } from "../base_dir.ts";
+import { native } from "../paths.ts";
+import { alreadyExists, notFound } from "../refusals.ts";
 import { checkReplaceable, statOrMissing } from "./upload_place.ts";
 import { Versions } from "./versions.ts";
 

@@ -1,4 +1,4 @@
-import { MAX_BLOCK_SIZE, type Mode, type Refusal } from "../codec/mod.ts";
+import { MAX_BLOCK_SIZE, type Mode, type Refusal } from "../../codec/mod.ts";
 import type { ChunkedFile, FileChunk } from "./chunked_file.ts";
 
 /** For a block that lies in several chunks. One will do, as a result is used before the next read. */

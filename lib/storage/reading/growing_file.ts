@@ -1,8 +1,8 @@
 import type { FileHandle } from "node:fs/promises";
-import type { Mode, Refusal } from "../codec/mod.ts";
+import type { Mode, Refusal } from "../../codec/mod.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import { ChunkedFile, type Span, spanOf } from "./chunked_file.ts";
-import type { DiskTurns } from "./disk_turns.ts";
+import type { DiskTurns } from "../disk_turns.ts";
 
 export interface GrowingFileParts {
   /** What to call it. */

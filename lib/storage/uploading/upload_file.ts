@@ -1,13 +1,13 @@
 import fs from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { dirname } from "@std/path";
-import { ErrorCode, type Mode, NetasciiDecoder, Refusal } from "../codec/mod.ts";
-import type { Settings } from "../config/mod.ts";
-import { errorCode } from "../system/mod.ts";
-import type { BaseDir } from "./base_dir.ts";
-import { native, temporaryIn } from "./paths.ts";
+import { ErrorCode, type Mode, NetasciiDecoder, Refusal } from "../../codec/mod.ts";
+import type { Settings } from "../../config/mod.ts";
+import { errorCode } from "../../system/mod.ts";
+import type { BaseDir } from "../base_dir.ts";
+import { native, temporaryIn } from "../paths.ts";
 import { putInPlace } from "./put_in_place.ts";
-import { refusalOf } from "./refusals.ts";
+import { refusalOf } from "../refusals.ts";
 import { missingFolders, type UploadPlace } from "./upload_place.ts";
 
 const WRITE_SIZE = 64 * 1024;
