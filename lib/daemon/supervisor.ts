@@ -14,6 +14,7 @@ import {
   dropPrivileges,
   findAccount,
   ignoreSignals,
+  raiseDescriptorLimit,
   tryLibc,
 } from "../platform/mod.ts";
 import type { News, Sandbox, Tree } from "../sandbox/mod.ts";
@@ -47,6 +48,7 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
   const stopping = Promise.withResolvers<string>();
   for (const name of ["SIGTERM", "SIGINT"]) process.on(name, () => stopping.resolve(`on ${name}`));
   ignoreSignals("SIGUSR1", "SIGUSR2");
+  raiseDescriptorLimit();
   const warn = (message: string): void => logger.log("warn", message);
   const store = new ConfigStore(source);
   const { policy } = store;

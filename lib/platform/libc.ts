@@ -35,6 +35,7 @@ interface BunFfi {
 const LIBC = "libc.so.6";
 /** A library that is collected takes its functions with it. */
 const opened: unknown[] = [];
+const closers: (() => void)[] = [];
 
 /** Throws where there is no Linux libc, or no right to call it. */
 export function openLibc(): Libc {
@@ -54,6 +55,17 @@ export function tryLibc(): Libc | undefined {
 export function checked(libc: Libc, result: number): number {
   if (result < 0) throw errorFromErrno(libc.errno());
   return result;
+}
+
+/** For a descriptor that its thread needs to the end. A worker's would outlive it. */
+export function keptOpen(libc: Libc, fd: number): number {
+  const close = libc.bind("close", "i32");
+  if (fd >= 0) closers.push(() => close(fd));
+  return fd;
+}
+
+export function closeKeptOpen(): void {
+  for (const close of closers.splice(0)) close();
 }
 
 export function cString(text: string): Uint8Array {

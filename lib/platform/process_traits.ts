@@ -1,11 +1,24 @@
-import { cString, tryLibc } from "./libc.ts";
+import { bytesOf, cString, tryLibc } from "./libc.ts";
 
 const PR_SET_NAME = 15;
 const USUAL_UMASK = 0o022;
+const RLIMIT_NOFILE = 7;
+/** Linux's usual ceiling. A hard limit may be a thousand times that. */
+const MOST_DESCRIPTORS = 1n << 20n;
 
 /** The name that `ps` and `pgrep` show. */
 export function setProcessName(name: string): void {
   tryLibc()?.bind("prctl", "i32", "buffer")(PR_SET_NAME, cString(name));
+}
+
+/** Up to the hard limit, for children too. `deno run` does so itself, but a compiled binary does not. */
+export function raiseDescriptorLimit(): void {
+  const libc = tryLibc();
+  const limits = new BigUint64Array(2);
+  if (libc?.bind("getrlimit", "i32", "buffer")(RLIMIT_NOFILE, bytesOf(limits)) !== 0) return;
+  const [soft, hard] = limits;
+  limits[0] = hard < MOST_DESCRIPTORS ? hard : MOST_DESCRIPTORS;
+  if (limits[0] > soft) libc.bind("setrlimit", "i32", "buffer")(RLIMIT_NOFILE, bytesOf(limits));
 }
 
 export function inheritedUmask(): number {

@@ -10,7 +10,7 @@ import {
   type Range,
 } from "../address/mod.ts";
 import { DATA_HEADER_SIZE, DEFAULT_BLOCK_SIZE, MAX_BLOCK_SIZE } from "../codec/mod.ts";
-import { cString, type Libc } from "../platform/mod.ts";
+import { cString, keptOpen, type Libc } from "../platform/mod.ts";
 import type { Route } from "./transport.ts";
 
 export interface LocalAddress {
@@ -98,7 +98,7 @@ function describe(device: string, info: os.NetworkInterfaceInfo): LocalAddress {
 /** Deno refuses /sys, where the MTU could be read without libc. */
 function mtuReader(libc: Libc): (device: string) => number | undefined {
   const ioctl = libc.bind("ioctl", "i32", "isize", "buffer");
-  const fd = libc.bind("socket", "i32", "i32", "i32")(AF_UNIX, SOCK_DGRAM, 0);
+  const fd = keptOpen(libc, libc.bind("socket", "i32", "i32", "i32")(AF_UNIX, SOCK_DGRAM, 0));
   return (device) => {
     // struct ifreq: 16 bytes of name, then the answer.
     const request = new Uint8Array(40);

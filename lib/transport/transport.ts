@@ -11,6 +11,8 @@ export interface Route extends Link {
   /** The address that was asked, with its `%zone` if link-local. Undefined if it is not known. */
   readonly local: string | undefined;
   readonly broadcast: boolean;
+  /** The index of the interface that the packet came in on, if that is known. */
+  readonly device?: number;
 }
 
 export interface PacketSource {
@@ -60,8 +62,8 @@ export interface Transport {
     onPacket: (bytes: Uint8Array) => void,
     range?: PortRange,
   ): Promise<PrivatePort>;
-  /** Reads only its private ports from now on. It can still send from all. */
-  retire?(): void;
+  /** Reads only its private ports and the sockets `kept` from now on. It can still send from all. */
+  retire?(kept?: readonly number[]): void;
   close(): void;
 }
 
