@@ -72,6 +72,10 @@ export class OriginLink {
     this.#loaded.resolve();
   }
 
+  resize(bytes: number): void {
+    this.#origin.cache.resize(bytes);
+  }
+
   async hear(news: News, sandbox: Sandbox): Promise<void> {
     if (news.type === "copyLost") return this.#origin.cache.onLost(news.path);
     if (news.type !== "fetch") return;

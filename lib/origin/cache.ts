@@ -29,7 +29,7 @@ export function keyOf(url: string, address?: string): string {
 export class OriginCache {
   used = 0;
   readonly #folder: string;
-  readonly #limit: number;
+  #limit: number;
   readonly #byKey = new Map<string, Copy>();
   /** Everything on disk, oldest first. */
   readonly #byAge = new Set<Copy>();
@@ -62,6 +62,13 @@ export class OriginCache {
     const copy = this.#byKey.get(keyOf(url, address)) ?? this.#byKey.get(url);
     if (copy && this.#byAge.delete(copy)) this.#byAge.add(copy);
     return copy;
+  }
+
+  resize(limit: number): void {
+    this.#limit = limit;
+    for (const oldest of this.#byAge) {
+      if (this.used > limit && !oldest.growing) this.#delete(oldest);
+    }
   }
 
   holds(copy: Copy): boolean {

@@ -4,15 +4,44 @@ import { bun } from "./runtime.ts";
 
 export type HttpHandler = (request: Request) => Promise<Response>;
 
+interface BunServer {
+  port: number;
+  stop(dropConnections: boolean): Promise<void>;
+}
+
 const RETRY = 1000;
 const onListen = (): void => {};
 
+export interface HttpListener {
+  port: number;
+  /** Frees the port, and drops the connections that are open. */
+  close(): Promise<void>;
+}
+
+export function listenHttp(hostname: string, port: number, fetch: HttpHandler): HttpListener {
+  if (bun) {
+    const server = bun.serve({ hostname, port, fetch }) as BunServer;
+    return { port: server.port, close: () => server.stop(true) };
+  }
+  const closing = new AbortController();
+  const { signal } = closing;
+  const first = Deno.serve({ hostname, port, onListen, signal }, fetch);
+  const bound = first.addr.port;
+  const again = (): Deno.HttpServer =>
+    Deno.serve({ hostname, port: bound, onListen, signal }, fetch);
+  const ended = keepServing(first, again, signal);
+  return {
+    port: bound,
+    close(): Promise<void> {
+      closing.abort();
+      return ended;
+    },
+  };
+}
+
 /** Returns the port. */
 export function serveHttp(hostname: string, port: number, fetch: HttpHandler): number {
-  if (bun) return bun.serve({ hostname, port, fetch }).port;
-  const first = Deno.serve({ hostname, port, onListen }, fetch);
-  keepServing(first, () => Deno.serve({ hostname, port: first.addr.port, onListen }, fetch));
-  return first.addr.port;
+  return listenHttp(hostname, port, fetch).port;
 }
 
 export function serveHttpOnSocket(path: string, fetch: HttpHandler): void {
@@ -24,11 +53,15 @@ export function serveHttpOnSocket(path: string, fetch: HttpHandler): void {
 }
 
 /** Deno ends its server, and the process, if it finds no free descriptor for a connection. */
-async function keepServing(first: Deno.HttpServer, again: () => Deno.HttpServer): Promise<void> {
+async function keepServing(
+  first: Deno.HttpServer,
+  again: () => Deno.HttpServer,
+  closed?: AbortSignal,
+): Promise<void> {
   await first.finished.catch(() => {});
-  for (;;) {
+  while (!closed?.aborted) {
     await delay(RETRY);
-    await Promise.try(() => again().finished).catch(() => {});
+    if (!closed?.aborted) await Promise.try(() => again().finished).catch(() => {});
   }
 }
 

@@ -7,6 +7,7 @@ import {
   type Progress,
   refusalFor,
 } from "../origin/answers.ts";
+import type { OriginOrder } from "../origin/messages.ts";
 import type { Fetched, OriginSource } from "../server/mod.ts";
 import { DiskTurns, GrowingFile, type Storage } from "../storage/mod.ts";
 import { describeError } from "../system/mod.ts";
@@ -33,7 +34,7 @@ export class OriginFiles implements OriginSource {
     return this.#waiting.size;
   }
 
-  fetch(name: string, address: string): Promise<Fetched | Refusal> {
+  fetch(name: string, address: string, mac?: string): Promise<Fetched | Refusal> {
     return new Promise((resolve) => {
       if (this.waiting >= MAX_WAITING) {
         return resolve(
@@ -41,8 +42,13 @@ export class OriginFiles implements OriginSource {
         );
       }
       this.#waiting.set(++this.#lastId, resolve);
-      this.#send({ type: "fetch", id: this.#lastId, name, address });
+      this.#send({ type: "fetch", id: this.#lastId, name, address, ...{ mac } });
     });
+  }
+
+  hear(order: OriginOrder): void {
+    if (order.type === "fetched") this.onAnswer(order.id, order.answer);
+    else this.onProgress(order.progress);
   }
 
   onAnswer(id: number, answer: OriginAnswer): void {
