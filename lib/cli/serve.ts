@@ -9,6 +9,7 @@ import {
 } from "../daemon/mod.ts";
 import { LEVELS, Logger } from "../observe/mod.ts";
 import { openSyslog, wantsColour } from "../platform/mod.ts";
+import { stderrIsJournal } from "../platform/standard_error.ts";
 import { UsageError, UserError } from "../system/mod.ts";
 import { activatedSockets } from "../transport/mod.ts";
 import type { Invocation } from "./command_line.ts";
@@ -50,6 +51,7 @@ export async function runServer(run: ServerRun): Promise<number> {
   const logger = new Logger({
     threshold,
     colour: wantsColour("stderr"),
+    journal: stderrIsJournal(),
     syslog: syslogName ? openSyslog(syslogName) : undefined,
   });
   logger.format = run.source.flags.logFormat ?? "text";

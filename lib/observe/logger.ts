@@ -1,23 +1,36 @@
+import { PRIORITIES } from "../platform/syslog.ts";
+import { plural } from "../system/mod.ts";
 import { formatEntry, isShown, type Level, type LogEntry, type LogFormat } from "./log_entry.ts";
-import { StreamWriter } from "./stream_writer.ts";
+import { type Line, LogQueue } from "./log_queue.ts";
+import { STANDARD_ERROR, type Syslog, syslogOutlet } from "./outlets.ts";
 
 export interface LoggerOptions {
   threshold: Level;
   colour: boolean;
   /** Takes the place of standard error. */
-  syslog?: (level: Level, line: string) => void;
+  syslog?: Syslog;
+  /** Standard error leads to systemd's journal, which reads a priority and adds the time. */
+  journal?: boolean;
 }
 
-const STDERR = 2;
 const FLUSH_TIMEOUT = 1000;
 
+/** Never blocks or fails, whatever becomes of the log's reader. */
 export class Logger {
   format: LogFormat = "text";
   readonly #options: LoggerOptions;
-  readonly #stderr = new StreamWriter(STDERR);
+  readonly #queue: LogQueue;
 
   constructor(options: LoggerOptions) {
     this.#options = options;
+    const outlet = options.syslog ? syslogOutlet(options.syslog) : STANDARD_ERROR;
+    this.#queue = new LogQueue(outlet, (lines) =>
+      this.#lineOf({
+        time: Date.now(),
+        level: "warn",
+        message: `Dropped ${plural(lines, "line")} that the log could not take`,
+        fields: { event: "dropped", lines },
+      }));
   }
 
   log(level: Level, message: string, fields?: Record<string, unknown>): void {
@@ -25,13 +38,18 @@ export class Logger {
   }
 
   write(entry: LogEntry): void {
-    const { threshold, colour, syslog } = this.#options;
-    if (!isShown(entry.level, threshold)) return;
-    if (syslog) syslog(entry.level, formatEntry(entry, this.format, "syslog"));
-    else this.#stderr.write(`${formatEntry(entry, this.format, colour ? "colour" : "plain")}\n`);
+    if (isShown(entry.level, this.#options.threshold)) this.#queue.write(this.#lineOf(entry));
   }
 
   flush(): Promise<void> {
-    return this.#stderr.flush(FLUSH_TIMEOUT);
+    return this.#queue.flush(FLUSH_TIMEOUT);
+  }
+
+  #lineOf(entry: LogEntry): Line {
+    const { level } = entry;
+    const { colour, syslog, journal } = this.#options;
+    const style = syslog || journal ? "syslog" : colour ? "colour" : "plain";
+    const prefix = journal && !syslog ? `<${PRIORITIES[level]}>` : "";
+    return { level, text: prefix + formatEntry(entry, this.format, style) };
   }
 }

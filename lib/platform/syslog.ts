@@ -1,26 +1,36 @@
+import process from "node:process";
 import { describeError, UserError } from "../system/mod.ts";
-import { cString, openLibc } from "./libc.ts";
+import { openLibc } from "./libc.ts";
+import { localSender } from "./local_socket.ts";
 
-const LOG_PID = 1;
-const LOG_NDELAY = 8;
+export const PRIORITIES = { error: 3, warn: 4, info: 6, debug: 7, trace: 7 };
 const LOG_DAEMON = 3 << 3;
-const PRIORITIES = { error: 3, warn: 4, info: 6, debug: 7, trace: 7 };
-/** libc keeps the pointer, so this must outlive the call. */
-const IDENTITY = new Uint8Array(new ArrayBuffer(128));
-/** The line is an argument, never the format. */
-const FORMAT = cString("%s");
 
-/** Through libc, which knows this system's socket and reconnects when the daemon restarts. */
+/** Local time as RFC 3164 writes it: `Mar  5 07:00:00`. */
+function timestamp(): string {
+  const [, month, day, , time] = new Date().toString().split(" ");
+  return `${month} ${day.replace(/^0/, " ")} ${time}`;
+}
+
+/**
+ * Gives a function that logs a line and never waits, as libc's `syslog` would for a daemon that has
+ * stopped reading. It says "full" if the line may be tried again, and "lost" if nothing listens.
+ */
 export function openSyslog(
   name = "wvtftpd",
-): (level: keyof typeof PRIORITIES, line: string) => void {
+): (level: keyof typeof PRIORITIES, line: string) => "sent" | "full" | "lost" {
+  let send: (message: string) => boolean;
   try {
-    const libc = openLibc();
-    IDENTITY.set(cString(name));
-    libc.bind("openlog", "buffer", "i32", "i32")(IDENTITY, LOG_PID | LOG_NDELAY, LOG_DAEMON);
-    const syslog = libc.bind("syslog", "i32", "buffer", "buffer");
-    return (level, line) => void syslog(PRIORITIES[level], FORMAT, cString(line));
+    send = localSender(openLibc(), "/dev/log");
   } catch (error) {
     throw new UserError(`Cannot log to syslog: ${describeError(error)}. Use --no-syslog.`);
   }
+  return (level, line) => {
+    const header = `<${LOG_DAEMON | PRIORITIES[level]}>${timestamp()} ${name}[${process.pid}]`;
+    try {
+      return send(`${header}: ${line}`) ? "sent" : "full";
+    } catch {
+      return "lost";
+    }
+  };
 }

@@ -13,6 +13,7 @@ const KNOWN: Record<string, [errno: number, text: string]> = {
   EPERM: [1, "operation not permitted"],
   ENOENT: [2, "no such file or directory"],
   EIO: [5, "input/output error"],
+  EAGAIN: [11, "try again"],
   EACCES: [13, "permission denied"],
   EBUSY: [16, "it is a mount point or otherwise busy"],
   EEXIST: [17, "it already exists"],
