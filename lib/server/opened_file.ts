@@ -17,6 +17,8 @@ export interface Fetched {
   readonly contents: ChunkedFile;
   /** For a file of the origin, how it was come by. */
   readonly origin?: string;
+  /** For a file whose size is not known yet: settles once it is, or once it never will be. */
+  untilSized?(): Promise<Refusal | undefined>;
   release(): void;
 }
 
@@ -24,7 +26,7 @@ export interface OriginSource {
   /** How many requests await its answer. */
   readonly waiting: number;
   /** The caller must release the file. */
-  fetch(name: string, address: string): Promise<Fetched | Refusal>;
+  fetch(name: string, address: string, mac?: string): Promise<Fetched | Refusal>;
 }
 
 export type ServerResolver = Resolver<Fetched, UploadPlace>;
@@ -66,7 +68,11 @@ export async function openDownload(
     hold?.release();
   };
   const source = new FileReader(file, request.mode);
-  const unreadable = await source.prepare();
+  // UEFI fails without the tsize that it asked for, and GRUB reads an empty file.
+  const lacksSize = file.size === undefined && request.mode === "octet" &&
+    request.options.has("tsize");
+  const unreadable = (lacksSize ? await found.file.untilSized?.() : undefined) ??
+    await source.prepare();
   if (unreadable) {
     close();
     return unreadable;
