@@ -23,6 +23,7 @@ import { Parking } from "./parking.ts";
 import { type Arrival, type Host, Session } from "./session.ts";
 import { SessionTable } from "./session_table.ts";
 import { StatusSource } from "./status.ts";
+import { isMoving } from "./stopping.ts";
 
 export interface ServerParts extends OpenerParts {
   onClientSeen(address: string): void;
@@ -41,12 +42,12 @@ export class Server implements Receiver {
   suspension: string | undefined;
   /** The clients that another server on the same socket is finishing with, and the way to it. */
   inherited: { keys: Set<PeerKey>; pass(bytes: Uint8Array, key: PeerKey): void } | undefined;
+  readonly aliases: AliasTable;
   readonly #parts: ServerParts;
   readonly #clock: Clock;
   readonly #sessions = new SessionTable();
   readonly #addressBook = new AddressBook();
   readonly #scheduler: Scheduler;
-  readonly #aliases: AliasTable;
   readonly #opener: Opener;
   readonly #parking = new Parking();
   readonly #host: Host;
@@ -67,9 +68,9 @@ export class Server implements Receiver {
     this.#lastClosedAt = clock.now();
     this.#policy = parts.policy;
     this.#scheduler = new Scheduler(parts.transport.capacity);
-    this.#aliases = new AliasTable(parts.policy.aliases);
+    this.aliases = new AliasTable(parts.policy.aliases);
     const neighbours = new Neighbours(this.#scheduler);
-    this.#opener = new Opener({ ...parts, clock, neighbours }, this.#aliases, (bytes, session) => {
+    this.#opener = new Opener({ ...parts, clock, neighbours }, this.aliases, (bytes, session) => {
       if (this.#sessions.get(session.key) === session) this.onPacket(bytes, session.key, session);
     });
     this.ready = this.#opener.setPolicy(parts.policy);
@@ -88,7 +89,7 @@ export class Server implements Receiver {
       },
       onEnded: (session, record, opened) => {
         this.#sessions.end(session);
-        if (record.outcome === "ok" && opened?.once && this.#aliases.useUp(opened.once)) {
+        if (record.outcome === "ok" && opened?.once && this.aliases.useUp(opened.once)) {
           parts.onAliasUsed(opened.once);
         }
         parts.recorder.transfer(record, session.confirmed);
@@ -115,8 +116,8 @@ export class Server implements Receiver {
   setPolicy(policy: Policy, used: readonly Alias[]): void {
     this.#policy = policy;
     this.#opener.setPolicy(policy);
-    this.#aliases.replace(policy.aliases);
-    for (const alias of used) this.#aliases.useUp(alias);
+    this.aliases.replace(policy.aliases);
+    for (const alias of used) this.aliases.useUp(alias);
   }
 
   onPacket(
@@ -163,10 +164,10 @@ export class Server implements Receiver {
   }
 
   /** Leaves the shared socket to another server. Returns the clients that it still needs to hear. */
-  retire(onReleased: (key: PeerKey) => void): PeerKey[] {
+  retire(onReleased: (key: PeerKey) => void, keptSockets?: readonly number[]): PeerKey[] {
     this.#accepting = false;
     this.#onReleased = onReleased;
-    this.#parts.transport.retire?.();
+    this.#parts.transport.retire?.(keptSockets);
     return this.#sessions.all().map(({ key }) => key);
   }
 
@@ -178,11 +179,15 @@ export class Server implements Receiver {
     this.onBatchEnd();
   }
 
-  /** Takes no more requests, gives running transfers `grace` ms, and ends the rest. */
-  async stop(grace: number): Promise<void> {
+  /** Takes no more requests, gives transfers that move `grace` ms, and ends the rest. */
+  async stop(grace: number, hurry?: AbortSignal): Promise<void> {
     this.#accepting = false;
     const deadline = this.#clock.now() + grace;
-    while (this.#sessions.running > 0 && this.#clock.now() < deadline) await delay(DRAIN_POLL);
+    const isNeeded = (now: number): boolean =>
+      !!this.inherited?.keys.size || this.#sessions.all().some((one) => isMoving(one, now));
+    while (!hurry?.aborted && this.#clock.now() < deadline && isNeeded(this.#clock.now())) {
+      await delay(DRAIN_POLL);
+    }
     const text = "Server is shutting down";
     for (const session of this.#sessions.all()) {
       session.settle();

@@ -20,6 +20,7 @@ const DATA = abi.Cmsg.data >> 2;
 export class LinuxRoute implements Route, Destination {
   local: string | undefined;
   broadcast = false;
+  device = 0;
   segments: boolean;
   readonly port: number;
   readonly #sender: Sender;
@@ -64,6 +65,7 @@ export function routeBack(way: Way, fd: number, array: MessageArray, slot: numbe
     : [];
   const route = new LinuxRoute(way, fd, to.concat(control), dotted(words[ipv4]));
   if (local) {
+    route.device = words[info];
     route.local = dotted(local);
     route.broadcast = local !== words[info + 2];
   }
@@ -83,7 +85,7 @@ function routeBack6(way: Way, fd: number, array: MessageArray, slot: number): Li
   const route = new LinuxRoute(way, fd, to, textAt(name + abi.SockAddr.ipv6));
   const info = findControl(array, slot, abi.SOL_IPV6, abi.IPV6_PKTINFO) << 2;
   if (info === 0) return route;
-  const zone = extraWords[(info + 16) >> 2];
+  const zone = route.device = extraWords[(info + 16) >> 2];
   route.broadcast = extras[info] === MULTICAST_PREFIX;
   const local = textAt(info);
   const zoned = isLinkLocal(local);
