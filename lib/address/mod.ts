@@ -32,7 +32,7 @@ export function addressFromBytes(bytes: Uint8Array): string {
 
 /** Four or sixteen bytes. The address must be valid. */
 export function addressBytes(address: string): number[] {
-  return parse(address)!.toByteArray();
+  return PLAIN_IPV4.test(address) ? address.split(".").map(Number) : parse(address)!.toByteArray();
 }
 
 export function parseRange(text: string): Range | undefined {
@@ -48,15 +48,20 @@ export function parseRange(text: string): Range | undefined {
 
 /** The prefix length of the narrowest range that holds the address, or -1 if none does. */
 export function longestMatch(address: string, ranges: readonly Range[]): number {
-  const client = parse(address)!;
+  if (ranges.length === 0) return -1;
+  const client = addressBytes(address);
   let longest = -1;
-  for (const { bytes, bits } of ranges) {
-    const network = ipaddr.fromByteArray(bytes);
-    if (bits > longest && network.kind() === client.kind() && client.match(network, bits)) {
-      longest = bits;
-    }
+  for (const range of ranges) {
+    if (range.bits > longest && holds(range, client)) longest = range.bits;
   }
   return longest;
+}
+
+function holds({ bytes, bits }: Range, address: number[]): boolean {
+  return bytes.length === address.length &&
+    bytes.every((byte, at) =>
+      (byte ^ address[at]) >> Math.min(8, Math.max(0, 8 * at + 8 - bits)) === 0
+    );
 }
 
 export function broadcastAddress(ipv4Cidr: string): string {

@@ -1,8 +1,19 @@
 import { closestString } from "@std/text/closest-string";
+import { canonicalMac, parseMacPattern } from "../address/mac.ts";
 import { canonicalAddress, type Range } from "../address/mod.ts";
 import type { ConfigDocument, Entry } from "./document.ts";
 import type { MapRule } from "./map_file.ts";
-import { type Alias, aliasId, DEFAULT_SCOPE, foldKey, isListed, meaningOf } from "./meaning.ts";
+import { match } from "./match.ts";
+import {
+  type Alias,
+  aliasId,
+  canonicalClient,
+  canonicalScope,
+  DEFAULT_SCOPE,
+  foldKey,
+  isListed,
+  meaningOf,
+} from "./meaning.ts";
 import {
   applyGiven,
   DEFAULTS,
@@ -12,7 +23,7 @@ import {
   SETTINGS,
   type Settings,
 } from "./settings.ts";
-import { ranges, withoutCredentials } from "./value_types.ts";
+import { withoutCredentials } from "./value_types.ts";
 
 export { type Alias, aliasId, aliasKey, canonicalScope, DEFAULT_SCOPE } from "./meaning.ts";
 
@@ -20,6 +31,8 @@ export interface Profile {
   /** In lower case. */
   name: string;
   match: Range[];
+  /** Whole MAC addresses and vendors' prefixes, as what a canonical one starts with. */
+  macs?: string[];
   settings: Settings;
 }
 
@@ -53,7 +66,7 @@ export interface Config extends Policy {
 
 interface ProfileDraft {
   line: number;
-  match?: Range[];
+  clients?: Pick<Profile, "match" | "macs">;
   given: Given;
 }
 
@@ -161,10 +174,10 @@ class Reader {
   ): void {
     const draft = profile === undefined ? undefined : this.#profile(profile, line);
     if (draft && foldKey(key) === "match") {
-      draft.match = ranges.parse(value);
-      if (draft.match) return;
-      draft.match = [];
-      return this.#report("error", line, `Match must be ${ranges.expected}, not "${value}"`);
+      draft.clients = match.parse(value);
+      if (draft.clients) return;
+      draft.clients = { match: [] };
+      return this.#report("error", line, `Match must be ${match.expected}, not "${value}"`);
     }
     const name = NAMES_BY_KEY.get(foldKey(key));
     if (!name) return this.#reportUnknown(key, value, line, draft ? ["Match"] : BRANCHES);
@@ -185,7 +198,7 @@ class Reader {
   }
 
   #profile(spelling: string, line: number): ProfileDraft {
-    const name = spelling.toLowerCase();
+    const name = canonicalScope(spelling);
     let draft = this.#profiles.get(name);
     if (!draft) {
       this.#profiles.set(name, draft = { line, given: {} });
@@ -194,6 +207,12 @@ class Reader {
           "error",
           line,
           `A profile cannot be named "${spelling}", which is an alias scope already`,
+        );
+      } else if (canonicalMac(name)) {
+        this.#report(
+          "warning",
+          line,
+          `The aliases of profile "${spelling}" also go to the machine with that MAC address. Rename it`,
         );
       }
     }
@@ -206,16 +225,17 @@ class Reader {
 
   finish(flags: Given): Config {
     const settings = applyGiven(DEFAULTS, { ...this.#given, ...flags });
-    const profiles = [...this.#profiles].map(([name, { line, match, given }]): Profile => {
-      if (!match) this.#report("error", line, `Profile "${name}" needs a Match line`);
-      return { name, match: match ?? [], settings: applyGiven(settings, given) };
+    const profiles = [...this.#profiles].map(([name, { line, clients, given }]): Profile => {
+      if (!clients) this.#report("error", line, `Profile "${name}" needs a Match line`);
+      return { name, match: [], ...clients, settings: applyGiven(settings, given) };
     });
     for (const [scope, line] of this.#scopeLines) {
-      if (scope === DEFAULT_SCOPE || this.#profiles.has(scope) || canonicalAddress(scope)) continue;
+      if (scope === DEFAULT_SCOPE || this.#profiles.has(scope) || canonicalClient(scope)) continue;
+      const cure = parseMacPattern(scope) ? ". A vendor's prefix belongs in a profile's Match" : "";
       this.#report(
         "warning",
         line,
-        `Alias scope "${scope}" is not default, an IP address or a profile, so it never matches`,
+        `Alias scope "${scope}" is not default, an IP or MAC address or a profile, so it never matches${cure}`,
       );
     }
     return {

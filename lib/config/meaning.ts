@@ -1,3 +1,4 @@
+import { canonicalMac } from "../address/mac.ts";
 import { canonicalAddress } from "../address/mod.ts";
 import { type Entry, splitPath } from "./document.ts";
 import { boolean } from "./value_types.ts";
@@ -6,7 +7,7 @@ export const DEFAULT_SCOPE = "default";
 
 export interface Alias {
   once: boolean;
-  /** `default`, a canonical address or a profile's name in lower case. */
+  /** `default`, a canonical IP or MAC address, or a profile's name in lower case. */
   scope: string;
   name: string;
   target: string;
@@ -33,8 +34,13 @@ export function aliasId({ once, scope, name }: Omit<Alias, "target">): string {
   return `${once ? "once" : "always"}/${aliasKey(scope, name)}`;
 }
 
+/** The one spelling of an IP or MAC address. Undefined for anything else. */
+export function canonicalClient(text: string): string | undefined {
+  return canonicalMac(text) ?? (/[.:]/.test(text) ? canonicalAddress(text) : undefined);
+}
+
 export function canonicalScope(scope: string): string {
-  return (/[.:]/.test(scope) ? canonicalAddress(scope) : undefined) ?? scope.toLowerCase();
+  return canonicalClient(scope) ?? scope.toLowerCase();
 }
 
 /** Undefined for the entries of other programs. */
@@ -63,12 +69,14 @@ export function meaningOf({ path, value = "" }: Entry): Meaning | undefined {
   return { kind: "setting", key: path.slice(1).join("/") };
 }
 
-/** `[TFTP Aliases]` takes `NAME` and `IP NAME` as well as `default/NAME` and `IP/NAME`. */
+/** `[TFTP Aliases]` takes `NAME` and `CLIENT NAME` as well as `default/NAME` and `CLIENT/NAME`. */
 function scopeOlderForm(key: string[]): string[] {
   const [first, ...rest] = key;
   const [, address, name] = /^(\S+)\s+(.*)$/.exec(first) ?? [];
-  if (address && canonicalAddress(address)) return [address, name, ...rest];
-  const scoped = first.toLowerCase() === DEFAULT_SCOPE || canonicalAddress(first) !== undefined;
+  if (address && canonicalClient(address)) return [address, name, ...rest];
+  // A MAC with dashes is a folder's name here, as a Raspberry Pi asks for its files in one.
+  const scoped = first.toLowerCase() === DEFAULT_SCOPE ||
+    (canonicalClient(first) !== undefined && !first.includes("-"));
   return scoped && rest.length > 0 ? key : [DEFAULT_SCOPE, ...key];
 }
 

@@ -56,7 +56,7 @@ export function oneOf<const T extends string>(...words: T[]): ValueType<T> {
   };
 }
 
-function listOf<T>(
+export function listOf<T>(
   expected: string,
   placeholder: string,
   parseItem: (item: string) => T | undefined,
