@@ -4,6 +4,16 @@ import type { Range } from "../address/mod.ts";
 export interface HpaWays {
   /** The folders that absolute names must lie in. Undefined if names are under the base dir. */
   folders?: string[];
+  /** Put before each such name, as it has been before those folders. */
+  pathPrefix?: string;
+  /** Add a leading slash; for `path`, also work out each `..`. */
+  normalize?: "root" | "path";
+  /** Names must be absolute and plain even under the base dir. */
+  validate?: boolean;
+  /** The most bytes in a window. */
+  windowBytes?: number;
+  /** hosts.allow and hosts.deny concern this server, so the supervisor must admit each request. */
+  wrapped?: boolean;
   /** Uploads may make new files. */
   create: boolean;
   /** Log each request as it comes. */
