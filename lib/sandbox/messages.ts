@@ -1,7 +1,7 @@
 // What the supervisor and the sandbox say to each other. All of it must survive JSON.
 import type { Alias, Policy } from "../config/mod.ts";
 import type { Level, LogEntry, Query, Status, Totals } from "../observe/mod.ts";
-import type { OriginAnswer, Progress } from "../origin/answers.ts";
+import type { OriginNews, OriginOrder } from "../origin/messages.ts";
 import type { Account } from "../platform/mod.ts";
 import type { Reach } from "../storage/mod.ts";
 import type { PeerKey } from "../transport/mod.ts";
@@ -36,8 +36,7 @@ export type Order =
   /** Leave the sockets to another; and then, stop once the last transfer has ended. */
   | { type: "retire" | "drain" }
   | { type: "stop" }
-  | { type: "fetched"; id: number; answer: OriginAnswer }
-  | { type: "progress"; progress: Progress }
+  | OriginOrder
   | Passed;
 
 /** Reports that nobody asked for. */
@@ -45,8 +44,7 @@ export type News =
   | { type: "events"; log: LogEntry[]; clients: string[] }
   | { type: "aliasUsed"; alias: Alias }
   | { type: "idle" }
-  | { type: "fetch"; id: number; name: string; address: string }
-  | { type: "copyLost"; path: string }
+  | OriginNews
   | Passed;
 
 export type Answer =

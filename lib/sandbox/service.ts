@@ -65,10 +65,6 @@ export class Service {
         return server.setPolicy(order.policy, this.#used);
       case "status":
         return this.#report({ type: "status", status: server.status(order.query) });
-      case "fetched":
-        return origin!.onAnswer(order.id, order.answer);
-      case "progress":
-        return origin!.onProgress(order.progress);
       case "suspend":
         return void (server.suspension = order.cause);
       case "retire": {
@@ -85,6 +81,8 @@ export class Service {
         return await this.#stop();
       case "stop":
         return await this.#stop();
+      default:
+        return origin!.hear(order);
     }
   }
 
