@@ -2,7 +2,9 @@ import { Buffer } from "node:buffer";
 import fs from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { bytesFromText, textFromBytes } from "../codec/mod.ts";
-import { cString, type Libc } from "./libc.ts";
+import { type FolderReader, folderReader } from "./folder_reader.ts";
+import { KernelCache } from "./kernel_cache.ts";
+import { cString, keptOpen, type Libc } from "./libc.ts";
 import { bun } from "./runtime.ts";
 
 /** What the runtime and the kernel can do for us. */
@@ -11,6 +13,10 @@ export interface DiskAbilities {
   rawNames: boolean;
   /** Where an open file really is, as the kernel sees it. */
   pathOfDescriptor?(fd: number): string | undefined;
+  /** It binds functions of libc, so it works only before the sandbox is sealed. */
+  kernelCacheOf?(folder: string): KernelCache | undefined;
+  /** For a runtime that lists a folder on the calling thread. */
+  namesIn?: FolderReader;
   /** Whether this process may. `rights` are `R_OK` and its kin. */
   may?(path: string, rights: number): Promise<boolean>;
   /** Takes a lock that lasts while the file is open. False if another holds it. */
@@ -42,6 +48,8 @@ export function diskAbilities(libc?: Libc): DiskAbilities {
       const length = readlink(cString(`/proc/self/fd/${fd}`), path, BigInt(PATH_MAX));
       return length > 0 ? textFromBytes(path.subarray(0, length)) : undefined;
     },
+    kernelCacheOf: (folder) => KernelCache.of(libc, folder),
+    namesIn: folderReader(libc),
     ...callsAside(libc),
   };
 }
@@ -52,7 +60,7 @@ function callsAside(libc: Libc): Partial<DiskAbilities> {
   const write = libc.bindAsync("pwrite", "i32", "buffer", "isize", "isize");
   const access = libc.bindAsync("access", "buffer", "i32");
   const dup2 = libc.bindAsync("dup2", "i32", "i32");
-  const standIn = libc.bind("eventfd", "i32", "i32")(0, O_CLOEXEC);
+  const standIn = keptOpen(libc, libc.bind("eventfd", "i32", "i32")(0, O_CLOEXEC));
   return {
     may: async (path, rights) => await access(cString(path), rights) === 0,
     writeAside: ({ fd }, bytes, offset) => write(fd, bytes, BigInt(bytes.length), BigInt(offset)),

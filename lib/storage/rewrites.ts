@@ -39,7 +39,7 @@ export class Rewrites {
   }
 
   /** Set while this file is being written in place, until when it is neither version. */
-  pending({ dev, ino }: Stats): Promise<unknown> | undefined {
+  pending({ dev, ino }: Pick<Stats, "dev" | "ino">): Promise<unknown> | undefined {
     return this.#lines.size > 0 ? this.#lines.get(`${dev} ${ino}`) : undefined;
   }
 

@@ -1,0 +1,40 @@
+// tftpd-hpa stays root, and so reads its map and the hosts files whatever their modes. The stand-in
+// keeps only the capability that this takes, in one thread, and switched off between those reads.
+import { bytesOf, tryLibc } from "./libc.ts";
+
+const CAPABILITY_VERSION = 0x20080522;
+const CAP_DAC_READ_SEARCH = 1 << 2;
+/** It allows more, but is the only one of the two that containers have by default. */
+const CAP_DAC_OVERRIDE = 1 << 1;
+const [EFFECTIVE, PERMITTED] = [0, 1];
+
+export interface RightToRead {
+  /** As a mask, for `dropPrivileges`. 0 if this process has neither capability. */
+  capability: number;
+  /** Runs `work` with it switched on. Only what `work` does synchronously has it. */
+  use<T>(work: () => T): T;
+}
+
+export function rightToRead(): RightToRead {
+  const libc = tryLibc();
+  if (!libc) return { capability: 0, use: (work) => work() };
+  const header = bytesOf(Uint32Array.of(CAPABILITY_VERSION, 0));
+  const [capget, capset] = ["capget", "capset"].map((name) => libc.bind(name, "buffer", "buffer"));
+  const sets = new Uint32Array(6);
+  capget(header, bytesOf(sets));
+  const capability = sets[PERMITTED] & CAP_DAC_READ_SEARCH || sets[PERMITTED] & CAP_DAC_OVERRIDE;
+  return {
+    capability,
+    use<T>(work: () => T): T {
+      capget(header, bytesOf(sets));
+      const [before, raised] = [sets.slice(), sets.slice()];
+      raised[EFFECTIVE] |= capability & sets[PERMITTED];
+      capset(header, bytesOf(raised));
+      try {
+        return work();
+      } finally {
+        capset(header, bytesOf(before));
+      }
+    },
+  };
+}
