@@ -65,10 +65,10 @@ export function formatProblem(
   return `${file ?? path}${line > 0 ? `:${line}` : ""}: ${message}`;
 }
 
-/** Reads the config with all its problems. */
-export function readConfig(source: ConfigSource): Config {
+/** Reads the config with all its problems. `bytes` are the file's, if they have been read. */
+export function readConfig(source: ConfigSource, bytes?: Uint8Array): Config {
   if (source.standIn) return source.standIn.load();
-  const config = interpret(new ConfigDocument(readConfigBytes(source)), source.flags);
+  const config = interpret(new ConfigDocument(bytes ?? readConfigBytes(source)), source.flags);
   const { settings } = config;
   // A daemon leaves the folder that it was started in.
   if (settings.mapFile && !source.flags.mapFile) {

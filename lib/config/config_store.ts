@@ -1,3 +1,4 @@
+import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { describeError, errorCode } from "../system/mod.ts";
 import { withNewClients, withoutAliases } from "./changes.ts";
@@ -6,23 +7,27 @@ import {
   checked,
   type ConfigSource,
   formatProblem,
-  loadConfig,
   readConfig,
+  readConfigBytes,
 } from "./config_file.ts";
 import { updateConfigFile } from "./write_back.ts";
 
 /** Forged senders must not grow the file without end. */
 export const MAX_NEW_CLIENTS = 10_000;
-/** A change is read once it has stood for a whole poll, so a file is not read half-saved. */
-const POLL = 200;
+const POLL = 500;
+/** A change is read once it has stood this long, so a file is not read half-saved. */
+const SETTLE = 100;
 const CLIENT_BATCH_DELAY = 250;
-const RETRY_DELAY = 10_000;
+/** After a failed write. A crash would bring a used alias back, while a client is only seen anew. */
+const RETRY_DELAYS = { aliases: 1000, clients: 10_000 };
 
 export interface StoreListener {
   onPolicy(policy: Policy): void;
   onWarning(message: string): void;
   onBrokenEdit(message: string): void;
 }
+
+type Stamps = [config: string, others: string];
 
 /** The running server's config: the file, and the changes that have not reached it yet. */
 export class ConfigStore {
@@ -33,65 +38,49 @@ export class ConfigStore {
   readonly #used = new Map<string, Alias>();
   readonly #unwrittenClients = new Set<string>();
   #knownClients = new Set<string>();
-  #published = "";
-  #loadedStamp: string;
-  #polledStamp = "";
+  /** The bytes that `#config` stands for, which write-back keeps in step. */
+  #digest: string | undefined;
+  #loadedStamps: Stamps;
+  #polledStamps = "";
   /** The one that the config file names, even if that is broken. */
   #mapFile: string;
   readonly #warned = new Set<string>();
   #problemsWarned = new Set<string>();
   #writeFailed = false;
+  #closed = false;
   #writing: Promise<void> = Promise.resolve();
   #writeTimer: ReturnType<typeof setTimeout> | undefined;
-  #pollTimer: ReturnType<typeof setInterval> | undefined;
+  #pollTimer: ReturnType<typeof setTimeout> | undefined;
 
   /** Throws if the file cannot be used. */
   constructor(source: ConfigSource) {
     this.#source = source;
     const stamp = stampOf(source.path);
-    this.#config = loadConfig(source);
+    const bytes = this.#readBytes();
+    this.#config = checked(readConfig(source, bytes), source);
+    this.#digest = bytes && digestOf(bytes);
     this.#mapFile = this.#config.settings.mapFile;
-    this.#loadedStamp = this.#stamp(stamp);
+    this.#loadedStamps = this.#stamps(stamp);
   }
 
   get policy(): Policy {
     const { settings, profiles, aliases, map } = this.#config;
-    const unused = aliases.filter((alias) => !alias.once || !this.#used.has(aliasId(alias)));
-    return { settings, profiles, aliases: unused, map };
+    return { settings, profiles, aliases: without(aliases, [...this.#used.values()]), map };
   }
 
   watch(listener: StoreListener): void {
     this.#listener = listener;
     this.#adopt(this.#config);
-    this.#published = JSON.stringify(this.policy);
-    this.#pollTimer = setInterval(() => {
-      const stamp = this.#stamp();
-      if (stamp !== this.#loadedStamp && stamp === this.#polledStamp) this.reload();
-      this.#polledStamp = stamp;
-    }, POLL);
+    this.#pollTimer = setTimeout(() => this.#poll(), POLL);
   }
 
   /** A broken file leaves the last good config in force. */
   reload(): void {
-    this.#loadedStamp = this.#stamp();
-    try {
-      const config = readConfig(this.#source);
-      this.#mapFile = config.settings.mapFile;
-      this.#adopt(checked(config, this.#source));
-    } catch (error) {
-      return this.#listener?.onBrokenEdit(describeError(error));
-    }
-    const { policy } = this;
-    const serialized = JSON.stringify(policy);
-    if (serialized === this.#published) return;
-    this.#published = serialized;
-    this.#listener?.onPolicy(policy);
+    this.#load(true);
   }
 
   aliasUsed(alias: Alias): void {
     this.#used.set(aliasId(alias), alias);
-    // The server has dropped the alias by itself. If the admin puts it back, that is news to it.
-    this.#published = JSON.stringify(this.policy);
     this.#writeAfter(0);
   }
 
@@ -105,25 +94,63 @@ export class ConfigStore {
     this.#knownClients.add(address);
     this.#unwrittenClients.add(address);
     if (this.#writeTimer === undefined) {
-      this.#writeAfter(this.#writeFailed ? RETRY_DELAY : CLIENT_BATCH_DELAY);
+      this.#writeAfter(this.#writeFailed ? RETRY_DELAYS.clients : CLIENT_BATCH_DELAY);
     }
   }
 
   /** Stops watching and writes what is pending. */
   close(): Promise<void> {
-    clearInterval(this.#pollTimer);
+    this.#closed = true;
+    clearTimeout(this.#pollTimer);
     return this.#flush();
   }
 
-  #stamp(own = stampOf(this.#source.path)): string {
+  #poll(): void {
+    const stamps = this.#stamps();
+    const seen = stamps.join();
+    const changed = seen !== this.#loadedStamps.join();
+    const settled = seen === this.#polledStamps;
+    this.#polledStamps = seen;
+    this.#pollTimer = setTimeout(() => this.#poll(), changed && !settled ? SETTLE : POLL);
+    if (changed && settled) this.#load(stamps[1] !== this.#loadedStamps[1]);
+  }
+
+  /** Unless `always`, a file that only write-back has changed is not parsed again. */
+  #load(always: boolean): void {
+    this.#loadedStamps = this.#stamps();
+    // The server drops a used alias by itself. If the admin puts it back, that is news to it.
+    const before = this.policy;
+    try {
+      const bytes = this.#readBytes();
+      const digest = bytes && digestOf(bytes);
+      if (!always && digest && digest === this.#digest) return;
+      this.#digest = undefined;
+      const config = readConfig(this.#source, bytes);
+      this.#mapFile = config.settings.mapFile;
+      this.#adopt(checked(config, this.#source));
+      this.#digest = digest;
+    } catch (error) {
+      return this.#listener?.onBrokenEdit(describeError(error));
+    }
+    const { policy } = this;
+    if (!isSamePolicy(before, policy)) this.#listener?.onPolicy(policy);
+  }
+
+  #readBytes(): Uint8Array | undefined {
+    return this.#source.standIn ? undefined : readConfigBytes(this.#source);
+  }
+
+  #stamps(own = stampOf(this.#source.path)): Stamps {
     const others = [this.#mapFile, ...this.#source.standIn?.watched ?? []].filter(Boolean);
-    return [own, ...others.map(stampOf)].join();
+    return [own, others.map(stampOf).join()];
   }
 
   #adopt(config: Config): void {
     this.#config = config;
-    const once = new Map(config.aliases.filter((a) => a.once).map((a) => [aliasId(a), a.target]));
-    for (const [id, { target }] of this.#used) if (once.get(id) !== target) this.#used.delete(id);
+    const stillThere = new Set(
+      config.aliases.filter(isAmong([...this.#used.values()])).map(aliasId),
+    );
+    for (const id of this.#used.keys()) if (!stillThere.has(id)) this.#used.delete(id);
     this.#knownClients = new Set([...config.registeredClients, ...config.newClients]);
     for (const address of this.#unwrittenClients) {
       if (this.#knownClients.has(address)) this.#unwrittenClients.delete(address);
@@ -152,33 +179,39 @@ export class ConfigStore {
     const used = [...this.#used.values()];
     const clients = [...this.#unwrittenClients];
     if (used.length + clients.length === 0) return;
+    let basis: string | undefined;
+    let result: string | undefined;
     try {
-      await updateConfigFile(
-        this.#source.path,
-        (bytes) => withNewClients(withoutAliases(bytes, used), clients),
-      );
+      await updateConfigFile(this.#source.path, (bytes) => {
+        const edited = withNewClients(withoutAliases(bytes, used), clients);
+        [basis, result] = [digestOf(bytes), digestOf(edited)];
+        return edited;
+      });
     } catch (error) {
       // Whoever runs without a config file has no use for a list of clients.
       const absent = errorCode(error) === "ENOENT" && !this.#source.required;
       if (!this.#writeFailed && !absent) {
         this.#listener?.onWarning(
           `Cannot write back to ${this.#source.path}: ${describeError(error)}. ` +
-            "New clients and used one-time aliases are kept in memory only.",
+            "New clients and used one-time aliases are kept in memory only, until it can.",
         );
       }
       this.#writeFailed = true;
+      if (absent || this.#closed) return;
+      this.#writeAfter(this.#used.size > 0 ? RETRY_DELAYS.aliases : RETRY_DELAYS.clients);
       return;
     }
     this.#writeFailed = false;
     // Book the change now: the next reload may be far off, or may find the file broken.
-    const gone = new Map(used.map((alias) => [aliasId(alias), alias.target]));
+    if (this.#digest === basis) this.#digest = result;
+    else if (this.#digest !== result) this.#digest = undefined;
     for (const alias of used) {
       if (this.#used.get(aliasId(alias)) === alias) this.#used.delete(aliasId(alias));
     }
     for (const address of clients) this.#unwrittenClients.delete(address);
     this.#config = {
       ...this.#config,
-      aliases: this.#config.aliases.filter((a) => !a.once || gone.get(aliasId(a)) !== a.target),
+      aliases: without(this.#config.aliases, used),
       newClients: [...new Set([...this.#config.newClients, ...clients])],
     };
   }
@@ -187,6 +220,30 @@ export class ConfigStore {
     if (!this.#warned.has(message)) this.#listener?.onWarning(message);
     this.#warned.add(message);
   }
+}
+
+/** An id is slow to make, so most aliases are told apart without one. */
+function isAmong(used: Alias[]): (alias: Alias) => boolean {
+  const scopes = new Set(used.map(({ scope }) => scope));
+  const targets = new Map(used.map((alias) => [aliasId(alias), alias.target]));
+  return (alias) =>
+    alias.once && scopes.has(alias.scope) && targets.get(aliasId(alias)) === alias.target;
+}
+
+function without(aliases: Alias[], used: Alias[]): Alias[] {
+  const isUsed = isAmong(used);
+  return used.length === 0 ? aliases : aliases.filter((alias) => !isUsed(alias));
+}
+
+function isSamePolicy({ aliases: ours, ...a }: Policy, { aliases: theirs, ...b }: Policy): boolean {
+  const same = (one: unknown, other: unknown): boolean =>
+    JSON.stringify(one) === JSON.stringify(other);
+  return same(a, b) && ours.length === theirs.length &&
+    ours.every((alias, at) => same(alias, theirs[at]));
+}
+
+function digestOf(bytes: Uint8Array): string {
+  return createHash("sha256").update(bytes).digest("hex");
 }
 
 function stampOf(path: string): string {

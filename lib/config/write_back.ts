@@ -91,13 +91,18 @@ function tryChown(fd: number, uid: number, gid: number): boolean {
  * blank lines up to the old length, so that the file is valid even if we are killed before the cut.
  */
 function writeInPlace(path: string, contents: Uint8Array, oldLength: number): void {
-  const padded = new Uint8Array(Math.max(oldLength, contents.length));
   const zero = contents.subarray(0, 4).indexOf(0);
   const lineEnd = zero < 0 ? [NEWLINE] : zero % 2 === 0 ? [0, NEWLINE] : [NEWLINE, 0];
-  padded.set(contents);
-  for (let at = contents.length; at < oldLength; at++) padded[at] = lineEnd[at % lineEnd.length];
+  const padded = new Uint8Array(Math.max(oldLength, contents.length));
+  const shorter = Math.min(oldLength, contents.length);
+  for (let at = shorter; at < padded.length; at++) padded[at] = lineEnd[at % lineEnd.length];
   const fd = fs.openSync(path, "r+");
   try {
+    // Blank lines claim the room first, or a full disk would cut the file's end off.
+    for (let at = oldLength; at < padded.length;) {
+      at += fs.writeSync(fd, padded, at, padded.length - at, at);
+    }
+    padded.set(contents);
     fs.writeFileSync(fd, padded);
     fs.ftruncateSync(fd, contents.length);
     fs.fsyncSync(fd);
