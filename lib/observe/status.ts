@@ -1,4 +1,4 @@
-import type { ClientHistory } from "./history.ts";
+import type { ClientHistory, PastRequest } from "./history.ts";
 import type { TransferFacts, TransferRecord } from "./transfer_record.ts";
 
 export interface DirectionTotals {
@@ -35,7 +35,7 @@ export interface Status {
   /** At most the first `MAX_LISTED` of them. */
   transfers: TransferFacts[];
   /** Newest first. */
-  recent: (TransferRecord & { time: string })[];
+  recent: PastRequest[];
   totals: Totals;
   cacheBytes: number;
   /** Only in `/activity.json`, where `transfers` are the first `MAX_SHOWN` that match the query. */

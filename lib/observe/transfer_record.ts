@@ -5,9 +5,18 @@ import { type ClientClass, describeClass } from "./client_class.ts";
 
 export const OUTCOMES = [...RESULTS, "refused"] as const;
 
+/** A run of misses, with the first and the last of their names. */
+export interface Misses {
+  misses: number;
+  first: string;
+  last: string;
+}
+
 /** What is known of a transfer at any time. These are JSON field names, which must not change. */
 export interface TransferFacts {
   client: string;
+  /** Where the kernel knows it. */
+  mac?: string;
   port: number;
   direction: "read" | "write";
   /** As the client sent it. */
@@ -28,6 +37,8 @@ export interface TransferFacts {
   classReason?: string;
   /** For a file of the origin: fetched, cached, revalidated or stale. */
   origin?: string;
+  /** What the client asked for in vain just before. */
+  after?: Misses;
 }
 
 /** A finished or refused transfer. */
@@ -35,6 +46,11 @@ export interface TransferRecord extends TransferFacts {
   outcome: typeof OUTCOMES[number];
   cause?: string;
   cure?: string;
+  /** The TFTP error code of a refusal. */
+  code?: number;
+  /** For a miss, the path that does not exist, and one like it that does. */
+  missing?: string;
+  nearest?: string;
 }
 
 export function formatRate(bytesPerSecond: number): string {
@@ -45,10 +61,19 @@ export function describeReason({ cause, cure }: Pick<TransferRecord, "cause" | "
   return [cause, cure].filter((part) => part !== undefined).join(". ");
 }
 
+function quoted(name: string): string {
+  return `"${name.replaceAll('"', '\\"')}"`;
+}
+
+function describeMisses({ misses, first, last }: Misses): string {
+  const names = misses === 1 ? `of ${quoted(first)}` : `from ${quoted(first)} to ${quoted(last)}`;
+  return `${misses} ${misses === 1 ? "miss" : "misses"} ${names}`;
+}
+
 export function describeTransfer(record: TransferRecord): string {
   const { direction, name, file, bytes, seconds, resends, outcome } = record;
   const who = formatEndpoint(record.client, record.port);
-  const what = `${direction} "${name.replaceAll('"', '\\"')}"${file ? ` -> ${file}` : ""}${
+  const what = `${direction} ${quoted(name)}${file ? ` -> ${file}` : ""}${
     record.origin ? ` (${record.origin})` : ""
   }`;
   const figures = outcome === "refused"
@@ -60,5 +85,7 @@ export function describeTransfer(record: TransferRecord): string {
   const served = direction === "read" && ["fragile", "windowed"].includes(record.clientClass ?? "")
     ? `; class ${describeClass(record)}`
     : "";
-  return `${who} ${what}:${figures} ${outcome}${reason}${served}`;
+  const after = record.after ? `; after ${describeMisses(record.after)}` : "";
+  const mac = record.mac ? `; MAC ${record.mac}` : "";
+  return `${who} ${what}:${figures} ${outcome}${reason}${after}${served}${mac}`;
 }

@@ -10,8 +10,8 @@ export interface Peer {
   readonly address: string;
   /** The address that it asked, with its `%zone` if link-local. */
   readonly local?: string;
-  /** The index of the interface, for a link-local client. */
-  readonly zone?: number;
+  /** The index of the interface that its request came in on, which places a link-local client. */
+  readonly device?: number;
 }
 
 export type Whereabouts =
@@ -104,8 +104,8 @@ export class MacTable {
   }
 
   /** The index of the interface that the peer is on, or why it is on none. */
-  #linkTo({ address: text, local, zone }: Peer, address: number[]): number | Whereabouts {
-    if (isLinkLocal(text)) return zone || Number(local?.split("%")[1]) || ELSEWHERE;
+  #linkTo({ address: text, local, device }: Peer, address: number[]): number | Whereabouts {
+    if (isLinkLocal(text)) return device || Number(local?.split("%")[1]) || ELSEWHERE;
     const attributes: Question["attributes"] = [[RTA.destination, address]];
     const bits = 8 * address.length;
     const header = familyOf(address) | bits << 8;
