@@ -34,6 +34,7 @@ declare module "@std/data-structures/deque" {
     popFront(): T | undefined;
     pushBack(value: T): number;
     pushFront(value: T): number;
+    [Symbol.iterator](): IterableIterator<T>;
   }
 }
 

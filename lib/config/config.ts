@@ -79,7 +79,7 @@ const MAX_PROBLEMS = 200;
 /** What the document says, with `flags` laid over its `[TFTP]` section. */
 export function interpret(document: ConfigDocument, flags: Given = {}): Config {
   const reader = new Reader();
-  for (const entry of document.entries) reader.read(entry);
+  for (const entry of document.scan()) reader.read(entry);
   return reader.finish(flags);
 }
 
