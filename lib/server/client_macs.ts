@@ -52,11 +52,6 @@ export class ClientMacs {
     this.#parts = parts;
   }
 
-  /** How many requests wait for the kernel. */
-  get waiting(): number {
-    return this.#waiting;
-  }
-
   setPolicy(policy: Policy): void {
     const named = namesMacs(policy);
     this.#decisive = named || hasOrigin(policy);
