@@ -10,12 +10,14 @@ import {
   readConfig,
 } from "../config/mod.ts";
 import { accessWarnings } from "../daemon/mod.ts";
+import { obstaclesOf } from "../daemon/systemd/obstacles.ts";
 import { describeReason, printable } from "../observe/mod.ts";
 import { plural, UserError } from "../system/mod.ts";
 import { lookAtTargets, targetProblem } from "./alias_targets.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
 import type { Offline } from "./offline_resolver.ts";
 import { print, printJson } from "./output.ts";
+import { serviceView } from "./service_view.ts";
 
 const ALIASES_AT_ONCE = 256;
 const REQUESTS_AT_ONCE = 8;
@@ -26,10 +28,15 @@ const PROBED_NAME = "wvtftpd-check";
 export async function check(invocation: Invocation): Promise<number> {
   expectOperands(invocation, invocation.operands);
   const { path } = invocation.source;
-  const config = readConfig(invocation.source);
-  const problems = [...config.problems, ...await servingProblems(config)].sort((a, b) =>
-    a.line - b.line
-  );
+  const { source, unit } = await serviceView(invocation.source);
+  const config = readConfig(source);
+  const problems = [
+    ...config.problems,
+    ...(unit ? obstaclesOf(unit, config, path) : []).map(({ spoils, message }): Problem => (
+      { severity: spoils === "start" ? "error" : "warning", line: 0, message }
+    )),
+    ...await servingProblems(config),
+  ].sort((a, b) => a.line - b.line);
   const errors = problems.filter(({ severity }) => severity === "error").length;
   if (invocation.has("json")) printJson({ file: path, ok: errors === 0, problems });
   else {

@@ -2,6 +2,8 @@
 import process from "node:process";
 import { basename } from "@std/path";
 import { printable } from "../observe/escape.ts";
+import { stderrIsJournal } from "../platform/standard_error.ts";
+import { PRIORITIES } from "../platform/syslog.ts";
 import { endAtHangup } from "../system/early_hangup.ts";
 import { UserError, VERSION } from "../system/mod.ts";
 import { type CommandName, type Invocation, parseCommandLine } from "./command_line.ts";
@@ -12,6 +14,8 @@ type Command = (invocation: Invocation) => number | Promise<number>;
 
 /** Under this name, or after this word, the command line is tftpd-hpa's. */
 const STAND_IN = "in.tftpd";
+/** The units' `ExecReload`, under either name. */
+const RELOAD = "--internal-reload";
 
 /** Loaded on demand, so that the daemon does not carry the tools. */
 const COMMANDS: Record<CommandName, () => Promise<Command>> = {
@@ -26,6 +30,9 @@ const COMMANDS: Record<CommandName, () => Promise<Command>> = {
 /** Returns the exit status. */
 export async function run(args: string[]): Promise<number> {
   try {
+    if (args[0] === RELOAD) {
+      return await (await import("./service_reload.ts")).reloadService(args.slice(1));
+    }
     const named = basename(process.argv0) === STAND_IN;
     if (named || args[0] === STAND_IN) {
       const { inTftpd } = await import("./in_tftpd.ts");
@@ -39,7 +46,7 @@ export async function run(args: string[]): Promise<number> {
     return 0;
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
-    printError(printable(error.message));
+    printError(`${stderrIsJournal() ? `<${PRIORITIES.error}>` : ""}${printable(error.message)}`);
     return error.exitCode;
   }
 }

@@ -1,5 +1,6 @@
 import process from "node:process";
 import { resolve } from "@std/path";
+import type { ConfigSource } from "../config/mod.ts";
 import {
   IN_BACKGROUND,
   reportToForeground,
@@ -7,8 +8,10 @@ import {
   supervise,
   type SupervisorOptions,
 } from "../daemon/mod.ts";
+import { notifySystemd } from "../daemon/systemd/notify.ts";
+import type { UnitAdvice } from "../daemon/systemd/unit_advice.ts";
 import { LEVELS, Logger } from "../observe/mod.ts";
-import { openSyslog, wantsColour } from "../platform/mod.ts";
+import { openSyslog, tryLibc, wantsColour } from "../platform/mod.ts";
 import { stderrIsJournal } from "../platform/standard_error.ts";
 import { UsageError, UserError } from "../system/mod.ts";
 import { activatedSockets } from "../transport/mod.ts";
@@ -45,19 +48,30 @@ export async function serve({ args, source, has, count }: Invocation): Promise<n
   });
 }
 
+/** wvtftpd.service gives its name in this variable. */
+async function adviceFor(source: ConfigSource): Promise<UnitAdvice | undefined> {
+  const unit = tryLibc()?.getenv("WVTFTPD_UNIT");
+  if (!unit) return undefined;
+  return new (await import("../daemon/systemd/unit_advice.ts")).UnitAdvice(unit, source);
+}
+
 /** Serves until it is stopped, and sends a failure to whoever can see it. Returns the exit status. */
 export async function runServer(run: ServerRun): Promise<number> {
   const { syslogName, inBackground, threshold } = run;
+  const journal = stderrIsJournal();
+  const advice = await adviceFor(run.source);
   const logger = new Logger({
     threshold,
     colour: wantsColour("stderr"),
-    journal: stderrIsJournal(),
+    journal,
+    amend: advice?.amend.bind(advice),
     syslog: syslogName ? openSyslog(syslogName) : undefined,
   });
   logger.format = run.source.flags.logFormat ?? "text";
   let ready = false;
   function onReady(): void {
     ready = true;
+    notifySystemd({ READY: "1", STATUS: "Serving" });
     if (!inBackground) return;
     // A daemon must not keep the file system it was started from busy.
     process.chdir("/");
@@ -69,10 +83,11 @@ export async function runServer(run: ServerRun): Promise<number> {
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     Object.assign(error, { exitCode: run.failureStatus ?? error.exitCode });
-    const toLog = ready || logger.format === "json";
+    notifySystemd({ STATUS: advice?.withCure(error.message) ?? error.message });
+    const toLog = ready || logger.format === "json" || journal;
     if (toLog || syslogName) logger.log("error", error.message);
     if (inBackground && !ready) reportToForeground(error.message, error.exitCode);
-    else if (!toLog || syslogName) throw error;
+    else if (!toLog || (syslogName && !journal)) throw error;
     return error.exitCode;
   } finally {
     await logger.flush();

@@ -11,6 +11,8 @@ export interface LoggerOptions {
   syslog?: Syslog;
   /** Standard error leads to systemd's journal, which reads a priority and adds the time. */
   journal?: boolean;
+  /** Gives what to log in the place of each entry. */
+  amend?(entry: LogEntry): LogEntry[];
 }
 
 const FLUSH_TIMEOUT = 1000;
@@ -38,7 +40,10 @@ export class Logger {
   }
 
   write(entry: LogEntry): void {
-    if (isShown(entry.level, this.#options.threshold)) this.#queue.write(this.#lineOf(entry));
+    const { amend, threshold } = this.#options;
+    for (const one of amend?.(entry) ?? [entry]) {
+      if (isShown(one.level, threshold)) this.#queue.write(this.#lineOf(one));
+    }
   }
 
   flush(): Promise<void> {

@@ -1,6 +1,7 @@
+import fs from "node:fs";
 import process from "node:process";
 import { describeError, UserError } from "../system/mod.ts";
-import { bytesOf, checked, cString, type Libc, openLibc } from "./libc.ts";
+import { bytesOf, checked, cString, type Libc, openLibc, tryLibc } from "./libc.ts";
 
 export interface Account {
   name: string;
@@ -61,7 +62,43 @@ export function findAccount(name: string): Account {
     bytesOf(groups),
     bytesOf(count),
   );
-  return { name, uid, gid, groups: listed < 0 ? [gid] : [...groups.subarray(0, count[0])] };
+  return {
+    name: new TextDecoder().decode(login.subarray(0, login.indexOf(0))),
+    uid,
+    gid,
+    groups: listed < 0 ? [gid] : [...groups.subarray(0, count[0])],
+  };
+}
+
+export function tryAccount(name: string): Account | undefined {
+  try {
+    return findAccount(name);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The id of a group, by name or number. */
+export function findGroup(name: string): number | undefined {
+  if (/^\d{1,9}$/.test(name)) return Number(name);
+  // struct group: two pointers, then the gid. Its strings include the name of each member.
+  const entry = new Uint32Array(8);
+  const strings = new Uint8Array(1024 * 1024);
+  const found = new BigUint64Array(1);
+  const lookUp = tryLibc()?.bind("getgrnam_r", "buffer", "buffer", "buffer", "isize", "buffer");
+  lookUp?.(cString(name), bytesOf(entry), strings, strings.length, bytesOf(found));
+  return found[0] === 0n ? undefined : entry[4];
+}
+
+/** Whether the owner and mode of `path` let this user write it. */
+export function mayWrite(path: string, { uid, groups }: Pick<Account, "uid" | "groups">): boolean {
+  try {
+    const stats = fs.statSync(path);
+    const bit = stats.uid === uid ? 0o200 : groups.includes(stats.gid) ? 0o020 : 0o002;
+    return uid === 0 || (stats.mode & bit) !== 0;
+  } catch {
+    return false;
+  }
 }
 
 /**

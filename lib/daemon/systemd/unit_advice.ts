@@ -1,0 +1,68 @@
+import { type ConfigSource, readConfig } from "../../config/mod.ts";
+import type { LogEntry } from "../../observe/mod.ts";
+import { UserError } from "../../system/mod.ts";
+import { type Obstacle, obstaclesOf } from "./obstacles.ts";
+import { Unit } from "./unit.ts";
+
+/** The causes of a refused upload that a read-only mount gives. */
+const UNWRITABLE = /may not write|read-only file system/;
+/** A config is read at most this often for the sake of warnings, in ms. */
+const REVIEW_INTERVAL = 500;
+
+/**
+ * Has the log name the server's own unit where that is in the way. The code that meets a hidden or
+ * read-only path cannot know why it is so, and gives a cure that would not help.
+ */
+export class UnitAdvice {
+  readonly #unitName: string;
+  readonly #source: ConfigSource;
+  #obstacles: Obstacle[] = [];
+  #said = new Set<string>();
+  #reviewedAt = -Infinity;
+
+  constructor(unitName: string, source: ConfigSource) {
+    this.#unitName = unitName;
+    this.#source = source;
+  }
+
+  /** What to log in the place of `entry`. */
+  amend(entry: LogEntry): LogEntry[] {
+    if ("transfer" in entry) {
+      const obstacle = this.#obstacles.find(({ spoils }) => spoils === "uploads");
+      if (!obstacle || !UNWRITABLE.test(entry.transfer.cause ?? "")) return [entry];
+      return [{ ...entry, transfer: { ...entry.transfer, cure: obstacle.message } }];
+    }
+    if (entry.level === "error" || entry.level === "warn") {
+      return [{ ...entry, message: this.withCure(entry.message) }];
+    }
+    if (entry.fields?.event !== "listening" && entry.fields?.event !== "reload") return [entry];
+    this.#review();
+    const news = this.#obstacles.map(({ message }) => message).filter((one) =>
+      !this.#said.has(one)
+    );
+    this.#said = new Set(this.#obstacles.map(({ message }) => message));
+    return [
+      ...news.map((message) => ({ time: entry.time, level: "warn", message } as const)),
+      entry,
+    ];
+  }
+
+  /** A complaint about something that the unit is in the way of keeps only its first sentence. */
+  withCure(complaint: string): string {
+    if (performance.now() - this.#reviewedAt > REVIEW_INTERVAL) this.#review();
+    const obstacle = this.#obstacles.find(({ subject }) => subject && complaint.includes(subject));
+    if (!obstacle) return complaint;
+    this.#said.add(obstacle.message);
+    return `${complaint.split(/\.(?: [A-Z]|$)/)[0]}. ${obstacle.message}`;
+  }
+
+  #review(): void {
+    try {
+      const unit = Unit.read(this.#unitName);
+      this.#obstacles = unit ? obstaclesOf(unit, readConfig(this.#source), this.#source.path) : [];
+    } catch (error) {
+      if (!(error instanceof UserError)) throw error;
+    }
+    this.#reviewedAt = performance.now();
+  }
+}
