@@ -1,6 +1,7 @@
 const utf8 = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
 const encoder = new TextEncoder();
 const ESCAPE_BASE = 0xdc00;
+const MOST_ARGUMENTS = 4096;
 const ESCAPED_BYTE = /[\udc80-\udcff]/u;
 
 /** Decodes UTF-8, or gives undefined if the bytes are something else. */
@@ -17,13 +18,18 @@ export function tryUtf8(bytes: Uint8Array): string | undefined {
  * lone surrogate U+DC80 to U+DCFF, which no real text holds.
  */
 export function textFromBytes(bytes: Uint8Array): string {
-  let text = "";
-  let ascii = true;
-  for (const byte of bytes) {
-    if (byte > 0x7f) ascii = false;
-    text += String.fromCharCode(byte > 0x7f ? ESCAPE_BASE + byte : byte);
-  }
-  return ascii ? text : tryUtf8(bytes) ?? text;
+  let allBits = 0;
+  for (let at = 0; at < bytes.length; at++) allBits |= bytes[at];
+  if (allBits <= 0x7f) return fromCodes(bytes);
+  return tryUtf8(bytes) ??
+    fromCodes(Uint16Array.from(bytes, (byte) => byte > 0x7f ? ESCAPE_BASE + byte : byte));
+}
+
+/** Text that is built a character at a time takes 32 bytes for each. */
+function fromCodes(codes: Uint8Array | Uint16Array): string {
+  if (codes.length <= MOST_ARGUMENTS) return Reflect.apply(String.fromCharCode, null, codes);
+  return fromCodes(codes.subarray(0, codes.length >> 1)) +
+    fromCodes(codes.subarray(codes.length >> 1));
 }
 
 /** The inverse of `textFromBytes`. Real text and escaped bytes may be mixed. */

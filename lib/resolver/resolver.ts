@@ -1,5 +1,6 @@
 import { ErrorCode, Refusal } from "../codec/mod.ts";
 import type { Alias, MapRule, Settings } from "../config/mod.ts";
+import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
 import { checkAccess } from "./access.ts";
 import type { AliasTable, Hold } from "./alias_table.ts";
 import type { Client } from "./client.ts";
@@ -13,6 +14,8 @@ export interface Files<Readable, Writable> {
   /** Whether this runtime can spell the name on disk. */
   canName(name: string): boolean;
   open(name: string, settings: Settings): Promise<Readable | Refusal>;
+  /** The same, or undefined if that would have to wait. */
+  openAtOnce?(name: string, settings: Settings): Readable | Refusal | undefined;
   /** `clientFolder` is the first part of the name, if that is the client's own folder. */
   place(name: string, settings: Settings, clientFolder?: string): Promise<Writable | Refusal>;
 }
@@ -30,6 +33,7 @@ export interface Found<File> {
 /** Told each step that changes the name or ends a search. */
 export type Trace = (step: string) => void;
 
+type Result<File> = MaybePromise<Found<File> | Refusal>;
 type Direction = "read" | "write";
 
 interface Target {
@@ -64,14 +68,25 @@ export class Resolver<Readable extends Releasable, Writable> {
   }
 
   async forRead(client: Client, asked: string, trace?: Trace): Promise<Found<Readable> | Refusal> {
-    const name = checkAccess(client, "read") ??
-      (this.#map || this.onRequest ? await this.mapped(client, "read", asked, trace) : asked);
-    if (name instanceof Refusal) return name;
-    const result = await this.#read(client, name, trace);
+    return await this.find(client, asked, trace);
+  }
+
+  /** Like `forRead`, but gives a promise only if it has to wait. */
+  find(client: Client, asked: string, trace?: Trace): Result<Readable> {
+    const mapped = checkAccess(client, "read") ??
+      (this.#map ? this.mapped(client, "read", asked, trace) : asked);
+    if (typeof mapped === "string") this.onRequest?.(client, "read", asked, asked);
+    const result = andThen(
+      mapped,
+      (name) => name instanceof Refusal ? name : this.#read(client, readingsOf(name), trace),
+    );
     const { defaultFile } = client.settings;
-    if (!isMiss(result) || defaultFile === "") return result;
-    trace?.(`${result.cause}; trying the Default File "${defaultFile}"`);
-    return await this.#open(client, tidy(defaultFile), trace);
+    if (defaultFile === "") return result;
+    return andThen(result, (found) => {
+      if (!isMiss(found)) return found;
+      trace?.(`${found.cause}; trying the Default File "${defaultFile}"`);
+      return this.#open(client, tidy(defaultFile), trace);
+    });
   }
 
   async forWrite(client: Client, asked: string, trace?: Trace): Promise<Writable | Refusal> {
@@ -89,7 +104,7 @@ export class Resolver<Readable extends Releasable, Writable> {
     const { address, settings } = client;
     const canServe = async (candidate: string): Promise<boolean> => {
       if (type === "write") return !(await this.#write(client, candidate) instanceof Refusal);
-      const found = await this.#read(client, candidate);
+      const found = await this.#read(client, readingsOf(candidate));
       // A file that may be there must not be passed over for another.
       if (found instanceof Refusal && found.code === ErrorCode.other) throw found;
       if (found instanceof Refusal) return false;
@@ -103,14 +118,14 @@ export class Resolver<Readable extends Releasable, Writable> {
     return result;
   }
 
-  async #read(client: Client, name: string, trace?: Trace): Promise<Found<Readable> | Refusal> {
-    let result: Found<Readable> | Refusal | undefined;
-    for (const reading of readingsOf(name)) {
-      if (reading !== name) trace?.(`The name is not UTF-8; trying "${reading}"`);
-      result = await this.#open(client, this.#strip(client, reading, trace), trace);
-      if (!isMiss(result)) break;
-    }
-    return result!;
+  #read(client: Client, readings: string[], trace?: Trace): Result<Readable> {
+    const result = this.#open(client, this.#strip(client, readings[0], trace), trace);
+    if (readings.length === 1) return result;
+    return andThen(result, (found) => {
+      if (!isMiss(found)) return found;
+      trace?.(`The name is not UTF-8; trying "${readings[1]}"`);
+      return this.#read(client, readings.slice(1), trace);
+    });
   }
 
   async #write(client: Client, name: string, trace?: Trace): Promise<Writable | Refusal> {
@@ -131,31 +146,32 @@ export class Resolver<Readable extends Releasable, Writable> {
     return await this.#files.place(inside, settings, folder);
   }
 
-  async #open(client: Client, name: string, trace?: Trace): Promise<Found<Readable> | Refusal> {
-    const { alias, ...target } = this.#target(client, name, trace);
-    const inside = insideBase(client.settings, target);
+  #open(client: Client, name: string, trace?: Trace): Result<Readable> {
+    const { settings } = client;
+    const target = this.#target(client, name, trace);
+    const { alias } = target;
+    const inside = insideBase(settings, target);
     if (inside instanceof Refusal) return inside;
     trace?.(`The path under the base dir is "${inside}"`);
     // Claimed before the disk is asked, or two clients could both be given it.
     const hold = alias?.once ? this.#aliases.hold(alias, client.address) : undefined;
-    let file = await this.#files.open(inside, client.settings);
-    if (client.settings.origin && this.fetch && isMiss(file)) {
-      file = await this.fetch(inside, client, trace);
-    }
-    if (!(file instanceof Refusal)) return { file, hold };
-    hold?.release();
-    if (!alias || !file.cure?.includes("add an alias")) return file;
-    return new Refusal(
-      file.code,
-      file.cause,
-      `Create it, or correct the alias ${alias.scope}/${alias.name}`,
-    );
+    const local = this.#files.openAtOnce?.(inside, settings) ?? this.#files.open(inside, settings);
+    const opened = settings.origin && this.fetch
+      ? andThen(local, (file) => isMiss(file) ? this.fetch!(inside, client, trace) : file)
+      : local;
+    return andThen(opened, (file: Readable | Refusal): Found<Readable> | Refusal => {
+      if (!(file instanceof Refusal)) return { file, hold };
+      hold?.release();
+      if (!alias || !file.cure?.includes("add an alias")) return file;
+      const cure = `Create it, or correct the alias ${alias.scope}/${alias.name}`;
+      return new Refusal(file.code, file.cause, cure);
+    });
   }
 
   #strip({ settings }: Client, name: string, trace?: Trace): string {
     const tidied = tidy(name);
     if (tidied !== name) trace?.(`With plain slashes it is "${tidied}"`);
-    const prefix = unrooted(tidy(settings.stripPrefix));
+    const prefix = settings.stripPrefix && unrooted(tidy(settings.stripPrefix));
     const rest = prefix === "" ? undefined : after(prefix, unrooted(tidied));
     if (rest !== undefined) trace?.(`Without the Strip Prefix it is "${rest}"`);
     return rest ?? tidied;

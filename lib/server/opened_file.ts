@@ -1,6 +1,6 @@
 import { negotiate, type Negotiated, Refusal, type Request } from "../codec/mod.ts";
 import type { Alias } from "../config/mod.ts";
-import type { Client, Resolver, Trace } from "../resolver/mod.ts";
+import type { Client, Found, Resolver, Trace } from "../resolver/mod.ts";
 import { Download, type Link, type Transfer, Upload } from "../scheduler/mod.ts";
 import {
   type BaseDir,
@@ -10,6 +10,7 @@ import {
   UploadFile,
   type UploadPlace,
 } from "../storage/mod.ts";
+import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
 import type { Plan } from "./plan.ts";
 
 /** A file to download. */
@@ -51,53 +52,79 @@ export interface OpenedFile {
 export interface Opening {
   request: Request;
   client: Client;
-  plan: Plan;
+  /** A request that is refused needs none. */
+  plan(): Plan;
   resolver: ServerResolver;
   base: BaseDir;
   trace?: Trace;
 }
 
-export async function openDownload(
-  { request, client, plan, resolver, trace }: Opening,
-): Promise<OpenedFile | Refusal> {
-  const found = await resolver.forRead(client, request.name, trace);
-  if (found instanceof Refusal) return found;
-  const { file: { contents: file, origin }, hold } = found;
-  const close = (): void => {
-    file.release();
-    hold?.release();
-  };
-  const source = new FileReader(file, request.mode);
-  // UEFI fails without the tsize that it asked for, and GRUB reads an empty file.
-  const lacksSize = file.size === undefined && request.mode === "octet" &&
-    request.options.has("tsize");
-  const unreadable = (lacksSize ? await found.file.untilSized?.() : undefined) ??
-    await source.prepare();
-  if (unreadable) {
-    close();
-    return unreadable;
+export function openDownload(opening: Opening): MaybePromise<OpenedFile | Refusal> {
+  const { request, client, resolver, trace } = opening;
+  return andThen(resolver.find(client, request.name, trace), (found) => {
+    if (found instanceof Refusal) return found;
+    const { contents } = found.file;
+    const source = new FileReader(contents, request.mode);
+    // UEFI fails without the tsize that it asked for, and GRUB reads an empty file.
+    const lacksSize = contents.size === undefined && request.mode === "octet" &&
+      request.options.has("tsize");
+    const sized = lacksSize ? found.file.untilSized?.() : undefined;
+    const prepared = andThen(sized, (failure) => failure ?? source.prepare());
+    return andThen(prepared, (failure): OpenedFile | Refusal => {
+      if (!failure) return new OpenedDownload(found, source, opening);
+      letGo(found);
+      return failure;
+    });
+  });
+}
+
+function letGo({ file, hold }: Found<Fetched>): void {
+  file.contents.release();
+  hold?.release();
+}
+
+class OpenedDownload implements OpenedFile {
+  readonly path: string;
+  readonly size: number | undefined;
+  readonly negotiated: Negotiated;
+  readonly plan: Plan;
+  readonly once: Alias | undefined;
+  readonly origin: string | undefined;
+  readonly #found: Found<Fetched>;
+
+  constructor(found: Found<Fetched>, readonly disk: FileReader, { request, plan }: Opening) {
+    const { path, size } = found.file.contents;
+    this.#found = found;
+    this.path = path;
+    this.size = request.mode === "octet" ? size : undefined;
+    this.plan = plan();
+    this.negotiated = negotiate(request, this.plan.limits, size);
+    this.once = found.hold?.alias;
+    this.origin = found.file.origin;
   }
-  const negotiated = negotiate(request, plan.limits, file.size);
-  return {
-    path: file.path,
-    size: request.mode === "octet" ? file.size : undefined,
-    negotiated,
-    plan,
-    once: hold?.alias,
-    origin,
-    version: file.version,
-    disk: source,
-    begin: (link, now) => new Download({ link, negotiated, source, ...plan.transfer }, now),
-    close,
-  };
+
+  get version(): string {
+    return this.#found.file.contents.version;
+  }
+
+  begin(link: Link, now: number): Transfer {
+    const { negotiated, disk: source, plan } = this;
+    return new Download({ link, negotiated, source, ...plan.transfer }, now);
+  }
+
+  close(): void {
+    letGo(this.#found);
+  }
 }
 
 export async function openUpload(
-  { request, client, plan, resolver, base, trace }: Opening,
+  opening: Opening,
 ): Promise<OpenedFile | Refusal> {
+  const { request, client, resolver, base, trace } = opening;
   const { settings } = client;
   const place = await resolver.forWrite(client, request.name, trace);
   if (place instanceof Refusal) return place;
+  const plan = opening.plan();
   const negotiated = negotiate(request, plan.limits);
   if ((negotiated.announcedSize ?? 0) > settings.maxUploadSize) return tooLarge(settings);
   const sink = await UploadFile.create(base, place, { settings, mode: request.mode });

@@ -1,6 +1,6 @@
 import { formatEndpoint } from "../address/mod.ts";
-import { Deferral, ErrorCode, Refusal } from "../codec/mod.ts";
-import type { Policy } from "../config/mod.ts";
+import { DEFAULT_BLOCK_SIZE, Deferral, ErrorCode, Refusal } from "../codec/mod.ts";
+import type { Policy, Settings } from "../config/mod.ts";
 import { describeClass } from "../observe/client_class.ts";
 import type { Recorder } from "../observe/mod.ts";
 import { type AliasTable, identifyClient, Resolver } from "../resolver/mod.ts";
@@ -10,14 +10,16 @@ import type { Interfaces, Transport } from "../transport/mod.ts";
 import {
   type Fetched,
   openDownload,
+  type OpenedFile,
   openUpload,
   type OriginSource,
   type ServerResolver,
 } from "./opened_file.ts";
 import type { Clock } from "../system/clock.ts";
+import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
 import type { Neighbours } from "./neighbours.ts";
 import type { Session } from "./session.ts";
-import { planFor } from "./plan.ts";
+import { type Plan, planFor } from "./plan.ts";
 
 export interface OpenerParts {
   transport: Transport;
@@ -78,32 +80,24 @@ export class Opener {
     return this.#opening.delete(oldest);
   }
 
-  /** Resolves once the session has begun or been refused. */
-  async open(session: Session): Promise<void> {
-    this.#opening.add(session);
+  /** Begins the session or refuses it. Gives a promise only if that has to wait. */
+  open(session: Session): Promise<void> | void {
     try {
-      await this.#open(session);
+      const opening = andThen(this.#openFile(session), (opened) => this.#begin(session, opened));
+      if (!opening) return;
+      this.#opening.add(session);
+      return opening.catch((error: unknown) => refuseFor(error, session))
+        .then(() => void this.#opening.delete(session));
     } catch (error) {
-      session.refuse(new Refusal(ErrorCode.other, describeError(error)));
+      refuseFor(error, session);
     }
-    this.#opening.delete(session);
   }
 
-  async #open(session: Session): Promise<void> {
-    const { request, known, advice, resumption } = session;
+  #openFile(session: Session): MaybePromise<OpenedFile | Refusal> {
+    const { request } = session;
     const route = session.route();
-    const { transport, interfaces, storage: { base }, recorder, clock, neighbours } = this.#parts;
+    const { storage: { base }, recorder } = this.#parts;
     const client = identifyClient(this.#policy, route.address);
-    const { settings } = client;
-    const linkBlockSize = interfaces.blockSizeFor(route);
-    const plan = planFor(request, {
-      settings,
-      known,
-      advice,
-      sharesLink: () => neighbours.surround(route.address, clock.now()),
-      linkBlockSize,
-      capacity: transport.capacity,
-    });
     const trace = recorder.shows("debug")
       ? (step: string): void =>
         recorder.log(
@@ -111,14 +105,43 @@ export class Opener {
           `${formatEndpoint(route.address, route.port)} "${request.name}": ${step}`,
         )
       : undefined;
-    trace?.(`The client's class is ${describeClass(plan)}`);
+    const plan = (): Plan => {
+      const made = this.#plan(session, client.settings);
+      trace?.(`The client's class is ${describeClass(made)}`);
+      return made;
+    };
     const open = request.type === "read" ? openDownload : openUpload;
-    const opened = await open({ request, client, plan, resolver: this.#resolver, base, trace });
+    return open({ request, client, plan, resolver: this.#resolver, base, trace });
+  }
+
+  #plan(session: Session, settings: Settings): Plan {
+    const { request, known, advice } = session;
+    const { transport, interfaces, clock, neighbours } = this.#parts;
+    return planFor(request, {
+      settings,
+      known,
+      advice,
+      sharesLink: () => neighbours.surround(session.client, clock.now()),
+      linkBlockSize: request.options.has("blksize")
+        ? interfaces.blockSizeFor(session.route())
+        : DEFAULT_BLOCK_SIZE,
+      capacity: transport.capacity,
+    });
+  }
+
+  #begin(session: Session, opened: OpenedFile | Refusal): Promise<void> | void {
     if (opened instanceof Refusal) return session.refuse(opened);
-    if (!plan.freshPort || resumption) return session.begin(opened, undefined, clock.now());
+    if (opened.plan.freshPort && !session.resumption) {
+      return this.#beginOnFreshPort(session, opened);
+    }
+    session.begin(opened, undefined, this.#parts.clock.now());
+  }
+
+  async #beginOnFreshPort(session: Session, opened: OpenedFile): Promise<void> {
+    const { transport, clock } = this.#parts;
     try {
       const onPacket = (bytes: Uint8Array): void => this.#onPrivatePacket(bytes, session);
-      const port = await transport.openPort(route, onPacket, settings.portRange ?? undefined);
+      const port = await transport.openPort(session.route(), onPacket, opened.plan.portRange);
       session.begin(opened, port, clock.now());
     } catch (error) {
       await opened.close();
@@ -126,4 +149,8 @@ export class Opener {
       session.refuse(new Deferral(`cannot open a fresh port: ${describeError(error)}`, cure));
     }
   }
+}
+
+function refuseFor(error: unknown, session: Session): void {
+  session.refuse(new Refusal(ErrorCode.other, describeError(error)));
 }

@@ -1,11 +1,11 @@
-import { decodePacket, type Packet, type Request } from "../codec/mod.ts";
+import type { Packet, Request } from "../codec/mod.ts";
 import type { PeerKey, Route } from "../transport/mod.ts";
+import { isSameRequest } from "./kept_request.ts";
 
 /** All that it takes to go on with a download whose first packet has left. */
 export interface Parked {
   route: Route;
-  /** The request, as text because that takes the least memory. */
-  request: string;
+  request: Request;
   /** Stands for the file's version and the options, which must come out the same again. */
   promised: string;
   answeredAt: number;
@@ -18,7 +18,7 @@ export interface Resumption {
 }
 
 const MAX_PARKED = 16_384;
-const LONGEST_REQUEST = 512;
+const LONGEST_NAME = 512;
 const PARKED_FOR = 30_000;
 
 /**
@@ -30,29 +30,23 @@ export class Parking {
   #young = new Map<PeerKey, Parked>();
   #old = new Map<PeerKey, Parked>();
   /** A flood repeats its request, so these are mostly shared. */
-  #last = { request: "", promised: "" };
+  #last: Parked | undefined;
 
-  add(key: PeerKey, bytes: Uint8Array, rest: Omit<Parked, "request">): void {
-    if (bytes.length > LONGEST_REQUEST) return;
-    const [request, last] = [String.fromCharCode(...bytes), this.#last];
-    if (request !== last.request || rest.promised !== last.promised) {
-      this.#last = { request, promised: rest.promised };
-    }
+  add(key: PeerKey, parked: Parked): void {
+    if (parked.request.name.length > LONGEST_NAME) return;
+    const last = this.#last;
+    if (last && isSameRequest(last.request, parked.request)) parked.request = last.request;
+    if (last?.promised === parked.promised) parked.promised = last.promised;
     if (this.#young.size >= MAX_PARKED / 2) [this.#old, this.#young] = [this.#young, new Map()];
-    this.#young.set(key, { ...rest, ...this.#last });
+    this.#young.set(key, this.#last = parked);
   }
 
   /** The request of this client, if it is parked. It no longer is. */
-  take(
-    key: PeerKey,
-    now: number,
-  ): (Omit<Parked, "request"> & { request: Request; bytes: Uint8Array }) | undefined {
+  take(key: PeerKey, now: number): Parked | undefined {
     const parked = this.#young.get(key) ?? this.#old.get(key);
     if (!parked) return undefined;
     this.#young.delete(key);
     this.#old.delete(key);
-    if (now - parked.answeredAt > PARKED_FOR) return undefined;
-    const bytes = Uint8Array.from(parked.request, (char) => char.charCodeAt(0));
-    return { ...parked, bytes, request: decodePacket(bytes) as Request };
+    return now - parked.answeredAt > PARKED_FOR ? undefined : parked;
   }
 }

@@ -8,6 +8,7 @@ import {
   type UploadOptions,
 } from "../scheduler/mod.ts";
 import { PLAIN_TIMEOUT } from "../scheduler/retry_timer.ts";
+import type { PortRange } from "../transport/mod.ts";
 import type { Advice } from "./address_book.ts";
 import type { KnownClient } from "./known_clients.ts";
 
@@ -15,6 +16,7 @@ import type { KnownClient } from "./known_clients.ts";
 export interface Plan {
   limits: OptionLimits;
   freshPort: boolean;
+  portRange: PortRange | undefined;
   clientClass: ClientClass;
   classReason: string;
   transfer: Omit<DownloadOptions & UploadOptions, "link" | "negotiated" | "source" | "sink">;
@@ -74,6 +76,7 @@ export function planFor(request: Request, circumstances: Circumstances): Plan {
       agreesToTimeout: !isRead || settings.hpa !== undefined,
     },
     freshPort: gave("singlePort") ? !settings.singlePort : advice.freshPort,
+    portRange: settings.portRange ?? undefined,
     ...classOf(circumstances, windowed),
     transfer: {
       timeouts: timeoutsOf(settings, timerGiven),

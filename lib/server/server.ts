@@ -17,6 +17,7 @@ import { Scheduler } from "../scheduler/mod.ts";
 import type { PacketSource, PeerKey, Receiver } from "../transport/mod.ts";
 import { AddressBook, NO_ADVICE } from "./address_book.ts";
 import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
+import { withoutPadding } from "./kept_request.ts";
 import { Neighbours } from "./neighbours.ts";
 import { Opener, type OpenerParts } from "./opener.ts";
 import { Parking } from "./parking.ts";
@@ -94,7 +95,10 @@ export class Server implements Receiver {
         }
         parts.recorder.transfer(record, session.confirmed);
       },
-      onRestarted: (arrival) => this.#accepting && this.#admit(arrival, clock.now()),
+      onRestarted: (arrival) => {
+        if (this.#accepting) this.#admit(arrival, clock.now());
+        this.#kick();
+      },
       finishing: (work) => {
         if (!work) return;
         this.#unfinished.add(work);
@@ -134,12 +138,13 @@ export class Server implements Receiver {
     if (packet.type !== "read" && packet.type !== "write") {
       return session ? session.receive(packet, now) : this.#resume(packet, key, now);
     }
-    if (session?.absorbs(bytes, now)) return;
-    if (this.#onReleased) session?.replaceWith(packet);
+    const request = withoutPadding(packet);
+    if (session?.absorbs(request, now)) return;
+    if (this.#onReleased) session?.replaceWith(request);
     if (!this.#accepting || !this.#opener.makeRoom(now)) return;
-    session?.replaceWith(packet);
+    session?.replaceWith(request);
     this.#parking.take(key, now);
-    this.#admit({ key, route: source.route(), request: packet, bytes: bytes.slice() }, now);
+    this.#admit({ key, route: source.route(), request }, now);
   }
 
   onBatchEnd(): void {
@@ -233,8 +238,8 @@ export class Server implements Receiver {
   #resume(answer: Packet, key: PeerKey, now: number): void {
     const parked = answer.type === "ack" && answer.block <= 1 && this.#parking.take(key, now);
     if (!parked || !this.#accepting) return;
-    const { route, request, bytes, promised, answeredAt } = parked;
-    this.#admit({ key, route, request, bytes, resumption: { promised, answeredAt, answer } }, now);
+    const { route, request, promised, answeredAt } = parked;
+    this.#admit({ key, route, request, resumption: { promised, answeredAt, answer } }, now);
   }
 
   #admit(arrival: Arrival, now: number): void {
@@ -255,7 +260,7 @@ export class Server implements Receiver {
       const cause = `${maxTransfers} transfers are running already`;
       return session.refuse(new Deferral(cause, "Raise Max Transfers"));
     }
-    this.#opener.open(session).then(() => this.#kick());
+    this.#opener.open(session)?.then(() => this.#kick());
   }
 
   /** Many transfers may hear from the disk at once. One run of the scheduler serves them all. */

@@ -1,4 +1,3 @@
-import { equals } from "@std/bytes/equals";
 import { networkOf } from "../address/network.ts";
 import {
   Deferral,
@@ -15,6 +14,7 @@ import type { Outcome, Scheduler, Seat, Transfer, Watcher } from "../scheduler/m
 import type { PacketSource, PeerKey, PrivatePort, Route } from "../transport/mod.ts";
 import type { AddressBook, Advice, Visit } from "./address_book.ts";
 import type { Clock } from "../system/clock.ts";
+import { isSameRequest } from "./kept_request.ts";
 import { type KnownClient, recognize, signatureOf } from "./known_clients.ts";
 import { type OpenedFile, promiseOf, resumed } from "./opened_file.ts";
 import type { Parking, Resumption } from "./parking.ts";
@@ -41,8 +41,6 @@ export interface Arrival {
   key: PeerKey;
   route: Route;
   request: Request;
-  /** To know a repeat of it by. */
-  bytes: Uint8Array;
   /** Set if the request had been parked, and its client has now answered. */
   resumption?: Resumption;
 }
@@ -122,8 +120,8 @@ export class Session implements Watcher, PacketSource, Visit {
   }
 
   /** Whether a request from the same port is only an echo of the one being served. */
-  absorbs(bytes: Uint8Array, now: number): boolean {
-    if (this.ended || !equals(bytes, this.#arrival.bytes)) return false;
+  absorbs(request: Request, now: number): boolean {
+    if (this.ended || !isSameRequest(request, this.request)) return false;
     const { transfer } = this;
     if (!transfer) return true;
     const hasCrossed = !transfer.confirmed && now - transfer.timer.startedAt < CROSSING;
@@ -198,10 +196,15 @@ export class Session implements Watcher, PacketSource, Visit {
 
   /** Ends a session whose client has not answered, so that it can go on if the client does. */
   giveWay(): void {
-    const { key, route, bytes } = this.#arrival;
+    const { key, route, request } = this.#arrival;
     if (this.canPark && this.wasAnsweredBefore(Infinity)) {
       const { answeredAt } = this.#seat!.transfer;
-      this.#host.parking.add(key, bytes, { route, promised: promiseOf(this.#opened!), answeredAt });
+      this.#host.parking.add(key, {
+        request,
+        route,
+        promised: promiseOf(this.#opened!),
+        answeredAt,
+      });
     }
     this.drop({
       result: "abandoned",

@@ -2,11 +2,14 @@ import fs from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { basename, dirname, join, resolve } from "@std/path";
 import { hasRawBytes, textFromBytes } from "../codec/mod.ts";
+import type { KernelCache } from "../platform/kernel_cache.ts";
 import { barredBecause, type DiskAbilities } from "../platform/mod.ts";
 import { describeError, UserError } from "../system/mod.ts";
 import { DiskTurns } from "./disk_turns.ts";
 import { FileCalls } from "./file_calls.ts";
 import { isWithin, MAX_LINKS, native, resolveUnder } from "./paths.ts";
+import { Listings } from "./reading/listings.ts";
+import { searchSpelling } from "./reading/spelling.ts";
 import { isMissing, leadsOut } from "./refusals.ts";
 import { Rewrites } from "./rewrites.ts";
 
@@ -27,8 +30,6 @@ export interface Reach {
 }
 
 export type Use = "read" | "write";
-
-const MAX_DETOURS = 64;
 
 async function realPathOf(path: string): Promise<string> {
   if (!hasRawBytes(path)) return await fs.promises.realpath(path);
@@ -61,7 +62,9 @@ export class BaseDir {
   readonly writeTurns: DiskTurns;
   readonly calls: FileCalls;
   readonly rewrites: Rewrites;
+  readonly listings: Listings;
   readonly #abilities: DiskAbilities;
+  readonly #kernelCaches: KernelCache[];
   readonly #zones: Record<Use, string[]>;
 
   constructor(
@@ -77,6 +80,8 @@ export class BaseDir {
     this.#abilities = abilities;
     const write = reach.within ?? [this.path];
     this.#zones = { write, read: [...write, ...reach.linksTo ?? []] };
+    this.#kernelCaches = write.flatMap((folder) => abilities.kernelCacheOf?.(folder) ?? []);
+    this.listings = new Listings(this, abilities.namesIn);
   }
 
   /** The folders that uploads may go to. */
@@ -135,21 +140,15 @@ export class BaseDir {
 
   /** The name as it is spelled on disk, if some spelling differs only in letter case. */
   async spellingOf(name: string): Promise<string | undefined> {
-    const parts = name.split("/");
-    // Depth first, as both `Boot/` and `boot/` may exist. Links could make the choices endless.
-    const open: string[][] = [[]];
-    for (let left = parts.length + MAX_DETOURS; left > 0 && open.length > 0; left--) {
-      const found = open.pop()!;
-      if (found.length === parts.length) return found.join("/");
-      const entries = await this.realPath(this.pathOf(found.join("/")))
-        .then((folder) => fs.promises.readdir(native(folder)))
-        .catch(() => [] as string[]);
-      const part = parts[found.length];
-      const wanted = part.toLowerCase();
-      const others = entries.filter((entry) => entry !== part && entry.toLowerCase() === wanted);
-      const matches = [...entries.includes(part) ? [part] : [], ...others.sort()];
-      open.push(...matches.reverse().map((match) => [...found, match]));
-    }
+    const search = searchSpelling(name);
+    let step = search.next();
+    while (!step.done) step = search.next(await this.listings.of(this.pathOf(step.value)));
+    return step.value;
+  }
+
+  /** The way to answers about `path` that never wait, if there is one. */
+  kernelCacheAt(path: string): KernelCache | undefined {
+    return this.#kernelCaches.find(({ folder }) => isWithin(folder, path));
   }
 
   #allows(real: string, use: Use): boolean {

@@ -1,5 +1,5 @@
-import { Deque } from "@std/data-structures/deque";
 import { Deferral } from "../codec/mod.ts";
+import { Semaphore } from "../system/semaphore.ts";
 
 /** The runtimes have 32 threads for the disk, and a look-up takes two. */
 const AT_ONCE = 6;
@@ -7,9 +7,8 @@ const AT_ONCE = 6;
 export const DISK_PATIENCE = 3000;
 
 interface Lane {
-  taken: number;
+  turns: Semaphore;
   running: Set<{ path: string; since: number }>;
-  waiting: Deque<() => void>;
 }
 
 /**
@@ -27,24 +26,23 @@ export class DiskTurns {
   async run<T>(path: string, work: () => Promise<T>): Promise<T> {
     const key = this.#keyOf(path);
     let lane = this.#lanes.get(key);
-    if (!lane) this.#lanes.set(key, lane = { taken: 0, running: new Set(), waiting: new Deque() });
-    if (lane.taken < AT_ONCE) lane.taken++;
-    else await new Promise<void>((start) => lane.waiting.pushBack(start));
+    if (!lane) this.#lanes.set(key, lane = { turns: new Semaphore(AT_ONCE), running: new Set() });
+    const turn = lane.turns.acquire();
+    if (turn) await turn;
     const task = { path, since: performance.now() };
     lane.running.add(task);
     try {
       return await work();
     } finally {
       lane.running.delete(task);
-      const next = lane.waiting.popFront();
-      if (next) next();
-      else if (--lane.taken === 0) this.#lanes.delete(key);
+      lane.turns.release();
+      if (lane.turns.taken === 0) this.#lanes.delete(key);
     }
   }
 
   /** Set if more work on `path` would only queue behind some that is stuck, and fill memory. */
   jamAt(path: string): Deferral | undefined {
-    const lane = this.#lanes.get(this.#keyOf(path));
+    const lane = this.#lanes.size > 0 ? this.#lanes.get(this.#keyOf(path)) : undefined;
     if (!lane) return;
     const long = performance.now() - DISK_PATIENCE;
     let stuck = 0;

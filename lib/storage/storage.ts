@@ -2,6 +2,7 @@ import { ErrorCode, Refusal } from "../codec/mod.ts";
 import type { Settings } from "../config/mod.ts";
 import type { Files } from "../resolver/mod.ts";
 import type { BaseDir } from "./base_dir.ts";
+import { CachedLookUp, type LocalFile } from "./reading/cached_look_up.ts";
 import { ChunkCache } from "./reading/chunk_cache.ts";
 import { FilePool } from "./reading/file_pool.ts";
 import { sweepLitter } from "./uploading/litter.ts";
@@ -10,18 +11,17 @@ import { denied, isMissing, notFound, refusalOf, shellWord } from "./refusals.ts
 import { findPlace, type UploadPlace } from "./uploading/upload_place.ts";
 
 const WORLD_READABLE = 0o004;
-/** A hint at letter case costs a listing of each folder, so a flood of misses gets few. */
-const HINTS_PER_SECOND = 30;
 
 /** The real disk behind the resolver. */
-export class Storage implements Files<OpenFile, UploadPlace> {
+export class Storage implements Files<LocalFile, UploadPlace> {
   readonly roots: readonly string[];
   readonly #pool: FilePool;
-  #hints = { second: 0, given: 0 };
+  readonly #cached: CachedLookUp;
 
   constructor(readonly base: BaseDir, readonly cache: ChunkCache = new ChunkCache()) {
     this.roots = base.roots;
     this.#pool = new FilePool(base, cache);
+    this.#cached = new CachedLookUp(base, this.#pool, cache);
   }
 
   /** Whether a read is under way. Uploads are left out: their writes lag behind on purpose. */
@@ -37,14 +37,17 @@ export class Storage implements Files<OpenFile, UploadPlace> {
   async open(name: string, settings: Settings): Promise<OpenFile | Refusal> {
     if (!this.canName(name)) return notFound(this.base.pathOf(name));
     let file = await this.#pool.open(this.base.pathOf(name));
-    if (file instanceof Refusal && file.code === ErrorCode.notFound) {
-      file = await this.#tryOtherCases(name, settings) ?? file;
+    if (settings.ignoreCase && file instanceof Refusal && file.code === ErrorCode.notFound) {
+      file = await this.#openOtherCase(name) ?? file;
     }
-    if (file instanceof Refusal) return file;
-    const jam = this.base.turns.jamAt(file.path);
-    if (!jam && (!settings.requireWorldReadable || file.mode & WORLD_READABLE)) return file;
-    file.release();
-    return jam ?? denied(`${file.path} is not world-readable`, `chmod o+r ${shellWord(file.path)}`);
+    return file instanceof Refusal ? file : this.#admit(file, settings);
+  }
+
+  /** The same, or undefined if that would have to wait. */
+  openAtOnce(name: string, settings: Settings): LocalFile | Refusal | undefined {
+    const found = this.canName(name) ? this.#cached.open(name, settings.ignoreCase) : "missing";
+    if (found === "missing") return notFound(this.base.pathOf(name));
+    return found && this.#admit(found, settings);
   }
 
   async place(
@@ -76,20 +79,16 @@ export class Storage implements Files<OpenFile, UploadPlace> {
     this.#pool.closeIdle();
   }
 
-  async #tryOtherCases(name: string, settings: Settings): Promise<OpenFile | Refusal | undefined> {
-    if (!settings.ignoreCase && (settings.hpa || settings.origin || !this.#mayHint())) {
-      return undefined;
-    }
-    const path = this.base.pathOf(name);
-    const spelling = await this.base.turns.run(path, () => this.base.spellingOf(name));
+  async #openOtherCase(name: string): Promise<OpenFile | Refusal | undefined> {
+    const spelling = await this.base.spellingOf(name);
     if (spelling === undefined || spelling === name) return undefined;
-    if (settings.ignoreCase) return await this.#pool.open(this.base.pathOf(spelling));
-    return notFound(path, `There is ${this.base.pathOf(spelling)}. Set Ignore Case = 1`);
+    return await this.#pool.open(this.base.pathOf(spelling));
   }
 
-  #mayHint(): boolean {
-    const second = Math.floor(performance.now() / 1000);
-    if (second !== this.#hints.second) this.#hints = { second, given: 0 };
-    return this.#hints.given++ < HINTS_PER_SECOND;
+  #admit<File extends LocalFile>(file: File, settings: Settings): File | Refusal {
+    const jam = this.base.turns.jamAt(file.path);
+    if (!jam && (!settings.requireWorldReadable || file.mode & WORLD_READABLE)) return file;
+    file.release();
+    return jam ?? denied(`${file.path} is not world-readable`, `chmod o+r ${shellWord(file.path)}`);
   }
 }

@@ -1,4 +1,5 @@
-import { Deque } from "@std/data-structures/deque";
+import { LruMap } from "../../system/lru_map.ts";
+import { Semaphore } from "../../system/semaphore.ts";
 
 export const CHUNK_SIZE = 256 * 1024;
 const BUDGET = 64 * 1024 * 1024;
@@ -16,18 +17,17 @@ export interface Chunk {
 /** The memory that all files' chunks share. The least recently used goes first. */
 export class ChunkCache {
   readonly #budget: number;
-  readonly #byAge = new Set<Chunk>();
+  readonly #buffers = new LruMap<Chunk, Uint8Array>();
   readonly #spare: Uint8Array[] = [];
-  readonly #waitingLoads = new Deque<() => void>();
+  readonly #loads = new Semaphore(MAX_LOADS);
   #used = 0;
-  #loads = 0;
 
   constructor(budget = BUDGET) {
     this.#budget = budget;
   }
 
   get loading(): boolean {
-    return this.#loads > 0;
+    return this.#loads.taken > 0;
   }
 
   get used(): number {
@@ -35,43 +35,44 @@ export class ChunkCache {
   }
 
   /** Has `fill` write into a buffer of at least `size` bytes and say how many it wrote. */
-  async load(
-    chunk: Chunk,
-    size: number,
-    fill: (buffer: Uint8Array) => Promise<number>,
-  ): Promise<void> {
-    if (this.#loads < MAX_LOADS) this.#loads++;
-    else await new Promise<void>((start) => this.#waitingLoads.pushBack(start));
-    try {
-      const buffer = size > CHUNK_SIZE / 2
-        ? this.#spare.pop() ?? new Uint8Array(CHUNK_SIZE)
-        : new Uint8Array(size);
-      chunk.bytes = buffer.subarray(0, await fill(buffer));
-      this.#used += buffer.length;
-      for (const oldest of this.#byAge) {
-        if (this.#used <= this.#budget) break;
-        this.drop(oldest);
-      }
-      this.#byAge.add(chunk);
-    } finally {
-      const next = this.#waitingLoads.popFront();
-      if (next) next();
-      else this.#loads--;
-    }
+  load(chunk: Chunk, size: number, fill: (buffer: Uint8Array) => Promise<number>): Promise<void> {
+    return this.#loads.run(async () => {
+      const buffer = this.#allocate(size);
+      this.#keep(chunk, buffer, await fill(buffer));
+    });
+  }
+
+  /** Gives the chunk a copy. It may drop others, and fill the buffer of one that was dropped before. */
+  put(chunk: Chunk, bytes: Uint8Array): void {
+    const buffer = this.#allocate(bytes.length);
+    buffer.set(bytes);
+    this.#keep(chunk, buffer, bytes.length);
   }
 
   touch(chunk: Chunk): void {
-    if (this.#byAge.delete(chunk)) this.#byAge.add(chunk);
+    this.#buffers.get(chunk);
   }
 
   drop(chunk: Chunk): void {
-    if (!this.#byAge.delete(chunk)) return;
-    const buffer = new Uint8Array(chunk.bytes!.buffer);
+    const buffer = this.#buffers.delete(chunk);
+    if (!buffer) return;
     this.#used -= buffer.length;
     chunk.bytes = undefined;
     chunk.forget();
     if (buffer.length === CHUNK_SIZE && this.#spare.length < MAX_SPARE_BUFFERS) {
       this.#spare.push(buffer);
     }
+  }
+
+  #allocate(size: number): Uint8Array {
+    if (size <= CHUNK_SIZE / 2) return new Uint8Array(size);
+    return this.#spare.pop() ?? new Uint8Array(CHUNK_SIZE);
+  }
+
+  #keep(chunk: Chunk, buffer: Uint8Array, length: number): void {
+    chunk.bytes = buffer.subarray(0, length);
+    this.#used += buffer.length;
+    while (this.#used > this.#budget && this.#buffers.size > 0) this.drop(this.#buffers.oldest!);
+    this.#buffers.set(chunk, buffer);
   }
 }

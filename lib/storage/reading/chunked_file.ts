@@ -1,4 +1,5 @@
 import { type Mode, type Refusal, toNetascii } from "../../codec/mod.ts";
+import type { Stamp } from "../../platform/kernel_cache.ts";
 import { type Chunk, CHUNK_SIZE, type ChunkCache } from "./chunk_cache.ts";
 import type { DiskTurns } from "../disk_turns.ts";
 import { refusalOf } from "../refusals.ts";
@@ -17,6 +18,12 @@ export function spanOf(mode: Mode): number {
   return mode === "octet" ? CHUNK_SIZE : CHUNK_SIZE / 2;
 }
 
+export function versionOf({ dev, ino, size, mtimeMs, ctimeMs }: Stamp): string {
+  return [dev, ino, size, mtimeMs, ctimeMs].join();
+}
+
+export const LOADED: FileChunk["loaded"] = Promise.resolve(undefined);
+
 /** Bytes that all their downloads read through the shared cache. */
 export abstract class ChunkedFile {
   /** Requests and downloads that have yet to call `release`. */
@@ -27,10 +34,7 @@ export abstract class ChunkedFile {
   abstract readonly version: string;
   readonly #cache: ChunkCache;
   readonly #turns: DiskTurns;
-  readonly #chunks = {
-    octet: new Map<number, FileChunk>(),
-    netascii: new Map<number, FileChunk>(),
-  };
+  readonly #chunks: Partial<Record<Mode, Map<number, FileChunk>>> = {};
   #loads = 0;
 
   constructor(readonly path: string, cache: ChunkCache, turns: DiskTurns) {
@@ -42,6 +46,8 @@ export abstract class ChunkedFile {
   abstract countOf(mode: Mode): number;
   protected abstract locate(mode: Mode, index: number): Span | Promise<Span>;
   protected abstract read(into: Uint8Array, offset: number): Promise<void>;
+  /** The bytes, valid until the next call, if they can be had without waiting. */
+  protected readAtOnce?(span: Span): Uint8Array | undefined;
   /** Called each time the last user lets go. */
   protected abstract onIdle(): void;
 
@@ -61,15 +67,23 @@ export abstract class ChunkedFile {
 
   /** The chunk, which starts to load if it is not in memory. */
   chunk(mode: Mode, index: number): FileChunk {
-    const chunks = this.#chunks[mode];
+    const chunks = this.#chunks[mode] ??= new Map();
     const known = chunks.get(index);
     if (known) {
       this.#cache.touch(known);
       return known;
     }
-    const chunk: Chunk = { bytes: undefined, forget: () => chunks.delete(index) };
+    const forget = (): boolean => chunks.delete(index);
+    const chunk: FileChunk = { bytes: undefined, loaded: LOADED, passed: 0, forget };
+    chunks.set(index, chunk);
+    const span = mode === "octet" && this.readAtOnce ? this.locate(mode, index) : undefined;
+    const bytes = Array.isArray(span) ? this.readAtOnce!(span) : undefined;
+    if (bytes) {
+      this.#cache.put(chunk, bytes);
+      return chunk;
+    }
     this.#loads++;
-    const loaded = this.#load(chunk, mode, index)
+    chunk.loaded = this.#load(chunk, mode, index)
       .then(() => undefined, (error: unknown) => {
         chunk.forget();
         return refusalOf(error, "read", this.path);
@@ -78,14 +92,12 @@ export abstract class ChunkedFile {
         this.#loads--;
         if (this.idle) this.onIdle();
       });
-    const loading = Object.assign(chunk, { loaded, passed: 0 });
-    chunks.set(index, loading);
-    return loading;
+    return chunk;
   }
 
   /** A chunk that every reader has passed is of no more use, so memory stays flat. */
   leaveBehind(mode: Mode, index: number): void {
-    const chunk = this.#chunks[mode].get(index);
+    const chunk = this.#chunks[mode]?.get(index);
     if (chunk && ++chunk.passed >= this.users) this.#cache.drop(chunk);
   }
 

@@ -1,7 +1,9 @@
-import fs, { type Stats } from "node:fs";
+import fs from "node:fs";
 import { ErrorCode, Refusal } from "../../codec/mod.ts";
+import type { Stamp } from "../../platform/kernel_cache.ts";
 import { type BaseDir, native } from "../base_dir.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
+import { hasSettled } from "./has_settled.ts";
 import { OpenFile } from "./open_file.ts";
 import { isPrivate } from "../paths.ts";
 import { isMissing, notFound, notRegular, refusalOf } from "../refusals.ts";
@@ -43,6 +45,12 @@ export class FilePool {
       if (queued) queued.push(waiter);
       else this.#answer(path, [waiter]);
     });
+  }
+
+  /** The file, if it is open in the state that the kernel has just shown. */
+  share(real: string, stamp: Stamp): OpenFile | undefined {
+    const file = this.#shared.get(real);
+    return file?.hasStamp(stamp) ? this.#lend(file, 1) : undefined;
   }
 
   closeIdle(): void {
@@ -158,12 +166,4 @@ export class FilePool {
     if (this.#shared.get(file.path) === file) this.#shared.delete(file.path);
     file.close();
   }
-}
-
-/**
- * Whether a later write is sure to get another ctime. Until then a file is not shared with later
- * requests. Deno and FAT give whole seconds.
- */
-function hasSettled({ ctimeMs }: Stats): boolean {
-  return Date.now() - ctimeMs > (ctimeMs % 1000 === 0 ? 2000 : 50);
 }

@@ -90,6 +90,8 @@ export class FileReader {
       this.#file.leaveBehind(this.#mode, index - CHUNKS_BEHIND - 1);
       const last = Math.min(this.#count - 1, index + CHUNKS_AHEAD);
       for (let ahead = index + 1; ahead <= last; ahead++) this.#file.chunk(this.#mode, ahead);
+      // In a full cache, reading ahead may have dropped this chunk.
+      if (!this.#chunk.bytes) return this.#enter(index);
     }
     return bytes;
   }

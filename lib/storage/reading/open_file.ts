@@ -1,9 +1,11 @@
 import fs, { type Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { ErrorCode, type Mode, Refusal } from "../../codec/mod.ts";
+import type { KernelCache, Stamp } from "../../platform/kernel_cache.ts";
 import { type BaseDir, native } from "../base_dir.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
-import { ChunkedFile, type Span, spanOf } from "./chunked_file.ts";
+import { ChunkedFile, type Span, spanOf, versionOf } from "./chunked_file.ts";
+import { fingerprint } from "./fingerprint.ts";
 import type { Rewritable, Snapshot } from "../rewrites.ts";
 
 export interface OpenFileParts {
@@ -22,8 +24,14 @@ export class OpenFile extends ChunkedFile implements Rewritable {
   readonly mode: number;
   readonly version: string;
   readonly #parts: OpenFileParts;
+  /** Of each span that has been read, as it first was. */
+  readonly #fingerprints = new Map<string, { span: Span; print: string }>();
   #stats: Stats;
+  /** The same from the kernel, whose ctime is exact. Only on a local file system. */
+  #stamp: Stamp | undefined;
+  #verifying: Promise<void> | undefined;
   #snapshot: Snapshot | undefined;
+  readonly #kernel: KernelCache | undefined;
 
   constructor(parts: OpenFileParts) {
     super(parts.path, parts.cache, parts.base.turns);
@@ -31,8 +39,12 @@ export class OpenFile extends ChunkedFile implements Rewritable {
     this.#stats = parts.stats;
     this.size = parts.stats.size;
     this.mode = parts.stats.mode;
-    const { dev, ino, size, mtimeMs, ctimeMs } = parts.stats;
-    this.version = [dev, ino, size, mtimeMs, ctimeMs].join();
+    this.#kernel = parts.base.kernelCacheAt(parts.path);
+    const stamp = this.#kernel?.stampOf(parts.handle.fd);
+    const isAsStated = stamp?.size === this.size && stamp.mode === this.mode &&
+      Math.abs(stamp.mtimeMs - parts.stats.mtimeMs) <= 1;
+    this.#stamp = isAsStated ? stamp : undefined;
+    this.version = versionOf(this.#stamp ?? parts.stats);
     parts.base.rewrites.open.add(this);
   }
 
@@ -53,6 +65,10 @@ export class OpenFile extends ChunkedFile implements Rewritable {
   isVersion(now: Stats): boolean {
     const then = this.#parts.stats;
     return this.isFile(now) && then.ctimeMs === now.ctimeMs && then.mode === now.mode;
+  }
+
+  hasStamp(now: Stamp): boolean {
+    return !this.#snapshot && now.mode === this.mode && versionOf(now) === this.version;
   }
 
   countOf(mode: Mode): number {
@@ -76,15 +92,24 @@ export class OpenFile extends ChunkedFile implements Rewritable {
     if (this.#snapshot && --this.#snapshot.users === 0) base.calls.close(this.#snapshot.handle);
   }
 
+  protected override readAtOnce(span: Span): Uint8Array | undefined {
+    if (!this.#stamp || this.#snapshot) return undefined;
+    const bytes = this.#kernel?.read(this.handle.fd, this.#stamp, span);
+    if (bytes) this.#remember(bytes, span[0]);
+    return bytes;
+  }
+
   protected async read(into: Uint8Array, offset: number): Promise<void> {
-    const { handle } = this;
+    const [handle, stats] = [this.handle, this.#stats];
     try {
       await this.#fill(handle, into, offset);
-      if (!this.#snapshot) await this.#checkUnchanged(handle);
+      if (this.#snapshot?.handle === handle) return;
+      await this.#checkUnchanged(handle);
     } catch (error) {
       if (handle === this.handle) throw error;
     }
-    if (handle !== this.handle) await this.#fill(this.handle, into, offset);
+    if (handle !== this.handle || stats !== this.#stats) return await this.read(into, offset);
+    this.#remember(into, offset);
   }
 
   async #fill(handle: FileHandle, into: Uint8Array, offset: number): Promise<void> {
@@ -95,15 +120,41 @@ export class OpenFile extends ChunkedFile implements Rewritable {
     }
   }
 
+  #remember(bytes: Uint8Array, offset: number): void {
+    const span: Span = [offset, bytes.length];
+    const key = span.join();
+    if (!this.#fingerprints.has(key)) {
+      this.#fingerprints.set(key, { span, print: fingerprint(bytes) });
+    }
+  }
+
   /** After the read, because a write moves the timestamps before it moves any data. */
   async #checkUnchanged(handle: FileHandle): Promise<void> {
+    if (this.#verifying) return await this.#verifying;
     const now = await handle.stat();
+    const stamp = this.#stamp && this.#kernel!.stampOf(handle.fd);
     if (!hasSameContents(this.#stats, now)) throw this.#changed();
-    if (now.ctimeMs === this.#stats.ctimeMs) return;
-    // `cp -p` can put the old mtime back. Only a move, a new link or a deletion excuses a new ctime.
+    if (now.ctimeMs === this.#stats.ctimeMs && stamp?.ctimeMs === this.#stamp?.ctimeMs) return;
+    if (stamp?.mtimeMs !== this.#stamp?.mtimeMs) throw this.#changed();
+    // One that fails stays, so that every later read fails too.
+    await (this.#verifying ??= this.#verify(handle, now, stamp));
+  }
+
+  /**
+   * Only the ctime is new. A move, a new link or a deletion explains that. So would `chmod`, but also
+   * `cp -p`, which puts the old mtime back. Then all that was read must still be what the file holds.
+   */
+  async #verify(handle: FileHandle, now: Stats, stamp: Stamp | undefined): Promise<void> {
     const atPath = await fs.promises.stat(native(this.path)).catch(() => undefined);
-    if (now.nlink === this.#stats.nlink && atPath && isSameFile(atPath, now)) throw this.#changed();
-    this.#stats = now;
+    if (now.nlink === this.#stats.nlink && atPath && isSameFile(atPath, now)) {
+      const buffer = new Uint8Array(Math.min(this.size, spanOf("octet")));
+      for (const { span: [offset, length], print } of this.#fingerprints.values()) {
+        const bytes = buffer.subarray(0, length);
+        await this.#fill(handle, bytes, offset);
+        if (fingerprint(bytes) !== print) throw this.#changed();
+      }
+    }
+    [this.#stats, this.#stamp, this.#verifying] = [now, stamp, undefined];
   }
 
   #changed(): Refusal {
