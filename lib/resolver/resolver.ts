@@ -4,6 +4,7 @@ import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
 import { checkAccess } from "./access.ts";
 import type { AliasTable, Hold } from "./alias_table.ts";
 import type { Client } from "./client.ts";
+import { checkHpaName } from "./hpa_names.ts";
 import type { NameMap } from "./name_map.ts";
 import { after, readingsOf, tidy, unrooted, withoutDots } from "./names.ts";
 
@@ -205,24 +206,10 @@ function isMiss(result: unknown): result is Refusal {
 }
 
 function insideBase({ hpa }: Settings, { name, full }: Target, prefix = ""): string | Refusal {
-  const refusal = (cause: string, cure: string): Refusal =>
-    new Refusal(ErrorCode.accessViolation, `"${name}" ${cause}`, cure);
-  if (!hpa) {
-    return withoutDots(prefix + name) ??
-      refusal("leads out of the base dir", "Only files inside it are served");
-  }
-  // As after chroot, where the disk works out each `..`.
-  if (!hpa.folders) return name;
-  if (!full) {
-    return refusal(
-      "is not an absolute name",
-      "Use --secure, or have a map put the directory in front",
-    );
-  }
-  const named = hpa.folders.some((folder) => after(folder, `/${name}`) !== undefined);
-  if (named && !name.split("/").includes("..")) return name;
-  return refusal(
-    "is not plainly under a directory that is served",
-    "Name its directory on the command line",
+  if (hpa) return checkHpaName(hpa, full ? `/${name}` : name);
+  return withoutDots(prefix + name) ?? new Refusal(
+    ErrorCode.accessViolation,
+    `"${name}" leads out of the base dir`,
+    "Only files inside it are served",
   );
 }

@@ -6,7 +6,7 @@ import type { Recorder } from "../observe/mod.ts";
 import { type AliasTable, identifyClient, Resolver } from "../resolver/mod.ts";
 import { DISK_PATIENCE, type Storage, type UploadPlace } from "../storage/mod.ts";
 import { describeError } from "../system/mod.ts";
-import type { Interfaces, Transport } from "../transport/mod.ts";
+import type { Interfaces, Route, Transport } from "../transport/mod.ts";
 import {
   type Fetched,
   openDownload,
@@ -17,6 +17,7 @@ import {
 } from "./opened_file.ts";
 import type { Clock } from "../system/clock.ts";
 import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
+import { FreshPorts } from "./fresh_ports.ts";
 import type { Neighbours } from "./neighbours.ts";
 import type { Session } from "./session.ts";
 import { type Plan, planFor } from "./plan.ts";
@@ -28,6 +29,8 @@ export interface OpenerParts {
   recorder: Recorder;
   policy: Policy;
   origin?: OriginSource;
+  /** Asked while hosts.allow or hosts.deny concerns in.tftpd. */
+  hosts?: { check(route: Route): Promise<Refusal | undefined> };
   clock?: Clock;
 }
 
@@ -40,6 +43,7 @@ const MAX_OPENING = 4096;
 export class Opener {
   readonly #parts: Parts;
   readonly #resolver: ServerResolver;
+  readonly #ports: FreshPorts;
   readonly #onPrivatePacket: (bytes: Uint8Array, session: Session) => void;
   /** Oldest first. */
   readonly #opening = new Set<Session>();
@@ -52,6 +56,7 @@ export class Opener {
   ) {
     const { storage, origin, recorder, policy } = this.#parts = parts;
     this.#policy = policy;
+    this.#ports = new FreshPorts(parts.transport, parts.clock);
     this.#onPrivatePacket = onPrivatePacket;
     this.#resolver = new Resolver<Fetched, UploadPlace>(storage, aliases);
     if (origin) this.#resolver.fetch = (name, { address }) => origin.fetch(name, address);
@@ -96,7 +101,7 @@ export class Opener {
   #openFile(session: Session): MaybePromise<OpenedFile | Refusal> {
     const { request } = session;
     const route = session.route();
-    const { storage: { base }, recorder } = this.#parts;
+    const { storage: { base }, recorder, hosts } = this.#parts;
     const client = identifyClient(this.#policy, route.address);
     const trace = recorder.shows("debug")
       ? (step: string): void =>
@@ -111,7 +116,9 @@ export class Opener {
       return made;
     };
     const open = request.type === "read" ? openDownload : openUpload;
-    return open({ request, client, plan, resolver: this.#resolver, base, trace });
+    const opening = { request, client, plan, resolver: this.#resolver, base, trace };
+    const checked = client.settings.hpa?.wrapped ? hosts?.check(route) : undefined;
+    return andThen(checked, (refusal) => refusal ?? open(opening));
   }
 
   #plan(session: Session, settings: Settings): Plan {
@@ -138,10 +145,10 @@ export class Opener {
   }
 
   async #beginOnFreshPort(session: Session, opened: OpenedFile): Promise<void> {
-    const { transport, clock } = this.#parts;
+    const { clock } = this.#parts;
     try {
       const onPacket = (bytes: Uint8Array): void => this.#onPrivatePacket(bytes, session);
-      const port = await transport.openPort(session.route(), onPacket, opened.plan.portRange);
+      const port = await this.#ports.open(session, onPacket, opened.plan.portRange);
       session.begin(opened, port, clock.now());
     } catch (error) {
       await opened.close();

@@ -62,6 +62,7 @@ export function planFor(request: Request, circumstances: Circumstances): Plan {
   const near = Math.min(max, known?.maxNearDepth ?? Infinity);
   const isCrowded = isRead && window > SHARED_WINDOW && circumstances.sharesLink();
   const maxWindow = Math.min(settings.maxWindowSize, isCrowded ? SHARED_WINDOW : maxDepth);
+  const windowBytes = settings.hpa?.windowBytes ?? Infinity;
   const room = isRead ? Infinity : capacity;
   return {
     limits: {
@@ -69,7 +70,11 @@ export function planFor(request: Request, circumstances: Circumstances): Plan {
       maxWindowSize: (blockSize) =>
         Math.max(
           1,
-          Math.min(maxWindow, Math.floor(room / loadOfBlock(blockSize))),
+          Math.min(
+            maxWindow,
+            Math.floor(room / loadOfBlock(blockSize)),
+            Math.floor(windowBytes / blockSize),
+          ),
         ),
       refused,
       rollover: settings.rollover,
