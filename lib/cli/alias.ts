@@ -1,5 +1,5 @@
 import fs from "node:fs";
-import { canonicalAddress } from "../address/mod.ts";
+import { canonicalClient } from "../config/meaning.ts";
 import {
   type Alias,
   aliasId,
@@ -33,10 +33,12 @@ export async function alias(invocation: Invocation): Promise<number> {
 
 function scopeOf({ client }: Invocation, config: Config): string {
   const scope = canonicalScope(client ?? DEFAULT_SCOPE);
-  const known = scope === DEFAULT_SCOPE || canonicalAddress(scope) ||
+  const known = scope === DEFAULT_SCOPE || canonicalClient(scope) ||
     config.profiles.some(({ name }) => name === scope);
   if (known) return scope;
-  throw new UsageError(`--client must be an IP address or the name of a profile, not "${client}"`);
+  throw new UsageError(
+    `--client must be an IP address, a MAC address or the name of a profile, not "${client}"`,
+  );
 }
 
 function label({ once, scope, name }: Omit<Alias, "target">): string {

@@ -1,9 +1,15 @@
+import { canonicalMac } from "../address/mac.ts";
 import { canonicalAddress } from "../address/mod.ts";
 import { Refusal } from "../codec/mod.ts";
 import type { Alias, Policy, Settings } from "../config/mod.ts";
 import { describeReason } from "../observe/mod.ts";
 import { identifyClient } from "../resolver/mod.ts";
+import { NearNames } from "../storage/reading/near_names.ts";
+import { NO_ADDRESS } from "./macs.ts";
 import { lookAsServer, type Offline } from "./offline_resolver.ts";
+
+/** Shared by the aliases of one look, so that each folder is listed once. */
+const nearNames = new WeakMap<Offline["base"], NearNames>();
 
 /** A target is not mapped, and leads to no further alias. */
 export function lookAtTargets(policy: Policy): Promise<Offline> {
@@ -12,17 +18,23 @@ export function lookAtTargets(policy: Policy): Promise<Offline> {
 
 /** Why the target of an alias could not be served, if there is a reason. */
 export async function targetProblem(
-  { resolver }: Offline,
+  { base, resolver }: Offline,
   policy: Policy,
   { scope, name, target }: Alias,
 ): Promise<string | undefined> {
-  const scoped: Settings = canonicalAddress(scope)
-    ? identifyClient(policy, scope).settings
+  const mac = canonicalMac(scope);
+  const scoped: Settings = mac || canonicalAddress(scope)
+    ? identifyClient(policy, mac ? NO_ADDRESS : scope, mac).settings
     : policy.profiles.find((profile) => profile.name === scope)?.settings ?? policy.settings;
   // The target alone is in question, not who asks for it or what stands in for it.
   const settings = { ...scoped, allowRead: [], stripPrefix: "", defaultFile: "" };
-  const found = await resolver.forRead({ address: scope, profile: undefined, settings }, target);
+  const found = await resolver.forRead(
+    { address: scope, mac, profile: undefined, settings },
+    target,
+  );
   if (!(found instanceof Refusal)) return void found.file.release?.();
-  const cure = found.cure?.replace("add an alias", "correct the alias");
+  const names = nearNames.get(base) ?? new NearNames(base);
+  nearNames.set(base, names);
+  const cure = (await names.cureFor(found, "case"))?.replace("add an alias", "correct the alias");
   return `Alias ${scope}/${name} cannot be served: ${describeReason({ ...found, cure })}`;
 }

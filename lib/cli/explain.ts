@@ -1,14 +1,13 @@
 import process from "node:process";
-import { canonicalAddress } from "../address/mod.ts";
 import { Refusal } from "../codec/mod.ts";
 import { loadConfig } from "../config/mod.ts";
 import { printable } from "../observe/mod.ts";
 import { describeClass } from "../observe/client_class.ts";
 import { findAccount } from "../platform/mod.ts";
-import { identifyClient } from "../resolver/mod.ts";
-import { UsageError } from "../system/mod.ts";
+import { ANY_SIZE, NearNames } from "../storage/reading/near_names.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
 import { classOfRequest } from "./explain_class.ts";
+import { clientOf, lookUpClient } from "./macs.ts";
 import { lookAsServer } from "./offline_resolver.ts";
 import { print, printJson } from "./output.ts";
 
@@ -21,13 +20,12 @@ type Verdict =
 /** Runs the server's resolver, which changes nothing. Fails if the request would be refused. */
 export async function explain(invocation: Invocation): Promise<number> {
   const [name] = expectOperands(invocation, invocation.operands, "NAME");
-  const address = canonicalAddress(invocation.client ?? DEFAULT_CLIENT);
-  if (!address) throw new UsageError(`--client must be an IP address, not "${invocation.client}"`);
+  const named = clientOf(invocation.client ?? DEFAULT_CLIENT);
   const config = loadConfig(invocation.source);
-  const { resolver } = await lookAsServer(config, config.aliases);
-  const client = identifyClient(config, address);
+  const { base, resolver } = await lookAsServer(config, config.aliases);
+  const { client, address, notes } = lookUpClient(config, named);
   const direction = invocation.has("write") ? "write" : "read";
-  const steps = [`${address} asks to ${direction} "${name}"`];
+  const steps = [`${named} asks to ${direction} "${name}"`, ...notes];
   const { user } = config.settings;
   if (user !== "" && process.getuid?.() !== findAccount(user).uid) {
     steps.push(`Files are judged as you, not as ${user}. Use sudo for the server's view`);
@@ -41,7 +39,14 @@ export async function explain(invocation: Invocation): Promise<number> {
     : await resolver.forWrite(client, name, trace);
   if (direction === "read") steps.push(`The client's class is ${describeClass(served)}`);
   const verdict: Verdict = result instanceof Refusal
-    ? { outcome: "refused", code: result.code, cause: result.cause, cure: result.cure }
+    ? {
+      outcome: "refused",
+      code: result.code,
+      cause: result.cause,
+      cure: direction === "read"
+        ? await new NearNames(base, ANY_SIZE).cureFor(result, "spelling")
+        : result.cure,
+    }
     : "file" in result
     ? {
       outcome: "ok",
@@ -52,7 +57,7 @@ export async function explain(invocation: Invocation): Promise<number> {
     : { outcome: "ok", file: result.path };
 
   if (invocation.has("json")) {
-    printJson({ client: address, direction, name, steps, ...served, ...verdict });
+    printJson({ client: address, mac: client.mac, direction, name, steps, ...served, ...verdict });
   } else {for (
       const line of [...steps.map((step, at) => `${at + 1}. ${step}`), ...conclusion(verdict)]
     ) print(printable(line));}

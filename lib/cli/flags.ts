@@ -17,7 +17,7 @@ export const FLAGS = {
   "no-syslog": { help: "Log to standard error, even with -d" },
   verbose: { short: "v", help: "Log more; repeatable" },
   quiet: { short: "q", help: "Log less; repeatable" },
-  client: { value: "IP", help: "The client's address; for an alias, also a profile's name" },
+  client: { value: "IP|MAC", help: "The client's address; for an alias, also a profile's name" },
   write: { help: "Explain an upload, not a download" },
   options: { value: "LIST", help: "The request's options in order, as in blksize=1432,tsize=0" },
   "client-port": { value: "N", help: "The port that the request comes from" },
@@ -48,15 +48,15 @@ export const COMMAND_SPECS = {
     flags: ["json"],
   },
   explain: {
-    usage: ["explain NAME [--client IP] [--write] [--options LIST] [--client-port N]"],
+    usage: ["explain NAME [--client IP|MAC] [--write] [--options LIST] [--client-port N]"],
     summary: "Show each step from a requested name to a file or a refusal",
     flags: ["client", "write", "options", "client-port", "json"],
   },
   alias: {
     usage: [
-      "alias add NAME TARGET [--client IP] [--once]",
-      "alias remove NAME [--client IP] [--once]",
-      "alias list [--client IP] [--once]",
+      "alias add NAME TARGET [--client IP|MAC] [--once]",
+      "alias remove NAME [--client IP|MAC] [--once]",
+      "alias list [--client IP|MAC] [--once]",
     ],
     summary: "Add, remove or list aliases; a running server follows within a second",
     flags: ["client", "once", "json"],
@@ -67,7 +67,7 @@ export const COMMAND_SPECS = {
     flags: ["json"],
   },
   status: {
-    usage: ["status [--client IP] [--port N | --status HOST:PORT]"],
+    usage: ["status [--client IP|MAC] [--port N | --status HOST:PORT]"],
     summary: "Show running transfers and recent results, or one client's requests",
     flags: ["client", "json"],
   },

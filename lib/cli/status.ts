@@ -1,13 +1,14 @@
 import fs from "node:fs";
 import process from "node:process";
 import { delay } from "@std/async/delay";
-import { canonicalAddress, formatEndpoint } from "../address/mod.ts";
+import { formatEndpoint } from "../address/mod.ts";
 import { type ConfigSource, loadConfig } from "../config/mod.ts";
 import { askSocket } from "../daemon/mod.ts";
 import { isTerminal, terminalSize } from "../platform/mod.ts";
 import { printable, type Status } from "../observe/mod.ts";
-import { describeError, UsageError, UserError } from "../system/mod.ts";
+import { describeError, UserError } from "../system/mod.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
+import { clientOf } from "./macs.ts";
 import { print, printJson, write } from "./output.ts";
 import { serversMeantBy, usesConfig } from "./running_server.ts";
 import { renderHistory, renderStatus } from "./status_view.ts";
@@ -24,10 +25,7 @@ type Source = (path: string) => Promise<Status>;
 
 export async function status(invocation: Invocation): Promise<number> {
   expectOperands(invocation, invocation.operands);
-  const client = invocation.client === undefined ? undefined : canonicalAddress(invocation.client);
-  if (invocation.client !== undefined && !client) {
-    throw new UsageError(`--client must be an IP address, not "${invocation.client}"`);
-  }
+  const client = invocation.client === undefined ? undefined : clientOf(invocation.client);
   const source = await findSource(invocation.source);
   const first = await source(client ? `/activity.json?client=${client}` : "/status.json");
   if (invocation.has("json")) printJson(first);

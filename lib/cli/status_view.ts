@@ -2,6 +2,7 @@ import { format as size } from "@std/fmt/bytes";
 import {
   describeReason,
   formatRate,
+  type PastRequest,
   printable,
   type Status,
   type TransferFacts,
@@ -28,6 +29,21 @@ function duration(seconds: number): string {
   return `${Math.floor(seconds / length)} ${unit}`;
 }
 
+function whoOf({ client, mac }: TransferFacts): string {
+  return mac ? `${client} ${mac}` : client;
+}
+
+/** A run of misses that a hit followed has one row. */
+function outcomeOf({ outcome, folded }: PastRequest): string {
+  return folded && folded.length > 1 ? `${folded.length} misses` : outcome;
+}
+
+function detailOf(request: PastRequest): string {
+  const { folded, cause = "" } = request;
+  if (!folded) return describeReason(request);
+  return `${folded.length > 1 ? `from ${folded[0]}` : cause}, and then a hit`;
+}
+
 /** One line for each class and reason, with the clients that it holds for. */
 function classesOf(transfers: TransferFacts[]): string[] {
   const groups = Map.groupBy(transfers.filter(({ clientClass }) => clientClass), describeClass);
@@ -42,7 +58,7 @@ export function renderStatus(
   { columns, rows }: { columns: number; rows: number },
 ): string[] {
   const { totals: { read, write }, transfers, recent } = status;
-  const clientWidth = Math.max(6, ...transfers.map(({ client }) => client.length));
+  const clientWidth = Math.max(6, ...transfers.map((transfer) => whoOf(transfer).length));
   const nameWidth = Math.max(12, columns - OTHER_COLUMNS - clientWidth);
   const nameOf = ({ direction, name }: TransferFacts, width: number): string =>
     `${direction === "read" ? "get" : "put"} ${
@@ -65,7 +81,7 @@ export function renderStatus(
     lines.push(...table([
       ["CLIENT", "NAME", "PROGRESS", "LIMIT", "RATE", "RTT ms", "DEPTH", "RESENDS"],
       ...shown.map((transfer) => [
-        transfer.client,
+        whoOf(transfer),
         nameOf(transfer, nameWidth),
         progress(transfer),
         transfer.limitedBy ?? "-",
@@ -82,13 +98,13 @@ export function renderStatus(
   lines.push("", recent.length > 0 ? "Recent (UTC):" : "Recent: none");
   const heads = table(recent.map((record) => [
     record.time.slice(11, 19),
-    record.client,
+    whoOf(record),
     nameOf(record, Math.max(nameWidth, Math.floor(columns / 3))),
-    record.outcome,
+    outcomeOf(record),
   ]));
   const headWidth = Math.max(...heads.map((head) => head.length));
   recent.forEach((record, at) => {
-    const detail = printable(describeReason(record)) ||
+    const detail = printable(detailOf(record)) ||
       `${size(record.bytes)}, ${formatRate(record.bytesPerSecond)}, ${
         plural(record.resends, "resend")
       }`;
@@ -104,18 +120,31 @@ export function renderStatus(
 export function renderHistory(client: string, { activity, transfers }: Status): string[] {
   const label = ({ direction, name }: TransferFacts): string =>
     `${direction === "read" ? "get" : "put"} ${name}`;
+  // A MAC may have had several addresses, and an address several MACs.
+  const requests = (activity?.clients ?? []).toReversed().flatMap(({ requests }) => requests);
+  const otherName = (facts: TransferFacts): string =>
+    facts.client === client ? facts.mac ?? "" : facts.client;
   const rows = [
-    ...(activity?.clients[0]?.requests ?? []).map((request) => [
+    ...requests.map((request) => [
       request.time.slice(0, 19).replace("T", " "),
+      otherName(request),
       label(request),
-      request.outcome,
-      describeReason(request) || `${size(request.bytes)}, ${formatRate(request.bytesPerSecond)}`,
+      outcomeOf(request),
+      detailOf(request) || `${size(request.bytes)}, ${formatRate(request.bytesPerSecond)}`,
       describeClass(request),
     ]),
     ...transfers.map((
       transfer,
-    ) => ["now", label(transfer), "running", progress(transfer), describeClass(transfer)]),
+    ) => [
+      "now",
+      otherName(transfer),
+      label(transfer),
+      "running",
+      progress(transfer),
+      describeClass(transfer),
+    ]),
   ];
   if (rows.length === 0) return [`No recent request from ${client}`];
-  return [`Requests from ${client} (UTC):`, ...table(rows)];
+  const shown = rows.some(([, other]) => other) ? rows : rows.map((row) => row.toSpliced(1, 1));
+  return [`Requests from ${client} (UTC):`, ...table(shown)];
 }

@@ -1,4 +1,6 @@
 import fs from "node:fs";
+import { Miss } from "../../codec/miss.ts";
+import type { Refusal } from "../../codec/mod.ts";
 import { LruMap } from "../../system/lru_map.ts";
 import { nearWord } from "../../system/mod.ts";
 import type { BaseDir } from "../base_dir.ts";
@@ -17,6 +19,8 @@ export interface Bounds {
 }
 
 const CHEAP: Bounds = { bytes: 128 * 1024, entries: 4096 };
+/** For a command, which keeps no client waiting. */
+export const ANY_SIZE: Bounds = { bytes: Infinity, entries: Infinity };
 const LISTINGS_KEPT = 8;
 const LARGE_FOLDERS_KEPT = 256;
 /** Links could make the choices endless. */
@@ -59,6 +63,13 @@ export class NearNames {
       (likeness === "spelling" ? await this.#search(parts, likeness) : undefined);
     this.#searches--;
     return found;
+  }
+
+  /** What the admin can do about it, with the nearest name if it is a miss. */
+  async cureFor(refusal: Refusal, likeness: Likeness): Promise<string | undefined> {
+    if (!(refusal instanceof Miss)) return refusal.cure;
+    const nearest = await this.find(refusal.path, likeness);
+    return nearest === undefined ? refusal.cure : cureWith(nearest, refusal.path, refusal.cure);
   }
 
   /** Depth first, as both `Boot/` and `boot/` may exist. */
