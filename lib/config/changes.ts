@@ -1,18 +1,24 @@
 // The edits that this program makes. Each maps the file as it is now to the file as it should be.
 import { canonicalAddress } from "../address/mod.ts";
-import { ConfigDocument, type Entry } from "./document.ts";
-import { type Alias, aliasId, isListed, meaningOf } from "./meaning.ts";
+import { ConfigDocument, type Entry, type SectionFilter } from "./document.ts";
+import { type Alias, aliasId, foldKey, isListed, meaningOf } from "./meaning.ts";
 
-/** The entries that define each alias, in order. The last one counts. */
-function definitions(document: ConfigDocument): Map<string, Entry[]> {
-  const found = new Map<string, Entry[]>();
-  for (const entry of document.entries) {
+/** The sections that can hold entries of these branches of `[TFTP]`, or of their older forms. */
+function sectionsOf(...branches: string[]): SectionFilter {
+  return (section) => {
+    const [root, branch] = section.slice(0, 2).map(foldKey);
+    if (root === "tftp") return branch === undefined || branches.includes(branch);
+    return root === undefined || branches.some((name) => root === `tftp${name}`);
+  };
+}
+
+/** The entries that define each of these aliases, in order. The last one counts. */
+function definitions(document: ConfigDocument, aliases: readonly Alias[]): Map<string, Entry[]> {
+  const found = new Map(aliases.map((alias): [string, Entry[]] => [aliasId(alias), []]));
+  const branches = new Set(aliases.map(({ once }) => once ? "aliasonce" : "aliases"));
+  for (const entry of document.scan(sectionsOf(...branches))) {
     const meaning = meaningOf(entry);
-    if (meaning?.kind !== "alias") continue;
-    const id = aliasId(meaning.alias);
-    const earlier = found.get(id);
-    if (earlier) earlier.push(entry);
-    else found.set(id, [entry]);
+    if (meaning?.kind === "alias") found.get(aliasId(meaning.alias))?.push(entry);
   }
   return found;
 }
@@ -21,7 +27,7 @@ function definitions(document: ConfigDocument): Map<string, Entry[]> {
 export function withoutAliases(bytes: Uint8Array, aliases: readonly Alias[]): Uint8Array {
   if (aliases.length === 0) return bytes;
   const document = new ConfigDocument(bytes);
-  const defined = definitions(document);
+  const defined = definitions(document, aliases);
   return document.edited(aliases.flatMap((alias) => {
     const entries = defined.get(aliasId(alias)) ?? [];
     return entries.at(-1)?.value === alias.target ? entries : [];
@@ -32,7 +38,7 @@ export function withoutAliases(bytes: Uint8Array, aliases: readonly Alias[]): Ui
 export function withAlias(bytes: Uint8Array, alias: Alias): Uint8Array {
   const document = new ConfigDocument(bytes);
   return document.edited(
-    definitions(document).get(aliasId(alias)) ?? [],
+    definitions(document, [alias]).get(aliasId(alias)) ?? [],
     alias.once ? "TFTP/Alias Once" : "TFTP/Aliases",
     [[`${alias.scope}/${alias.name}`, alias.target]],
   );
@@ -43,7 +49,7 @@ export function withNewClients(bytes: Uint8Array, addresses: Iterable<string>): 
   const missing = new Set(addresses);
   if (missing.size === 0) return bytes;
   const document = new ConfigDocument(bytes);
-  for (const entry of document.entries) {
+  for (const entry of document.scan(sectionsOf("newclients", "registeredclients"))) {
     const meaning = meaningOf(entry);
     if (meaning?.kind === "client" && isListed(entry.value)) {
       missing.delete(canonicalAddress(meaning.address) ?? "");
