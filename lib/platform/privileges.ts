@@ -103,9 +103,10 @@ export function mayWrite(path: string, { uid, groups }: Pick<Account, "uid" | "g
 
 /**
  * Changes the user and the groups of all threads for good. With `keepBind`, this thread alone may
- * still bind low ports, which it must to answer on addresses that appear later.
+ * still bind low ports, which it must to answer on addresses that appear later. It also keeps the
+ * capabilities in the mask `reserve`, switched off.
  */
-export function dropPrivileges(account: Account, keepBind: boolean): void {
+export function dropPrivileges(account: Account, keepBind: boolean, reserve = 0): void {
   const { name, uid, gid, groups } = account;
   if (process.getuid!() === uid) return;
   const libc = openLibc();
@@ -113,7 +114,7 @@ export function dropPrivileges(account: Account, keepBind: boolean): void {
   const setresuid = libc.bind("setresuid", "i32", "i32", "i32");
   const capset = libc.bind("capset", "buffer", "buffer");
   try {
-    if (keepBind) checked(libc, prctl(PR_SET_KEEPCAPS, 1, 0, 0, 0));
+    if (keepBind || reserve) checked(libc, prctl(PR_SET_KEEPCAPS, 1, 0, 0, 0));
     checked(
       libc,
       libc.bind("setgroups", "isize", "buffer")(groups.length, bytesOf(Uint32Array.from(groups))),
@@ -122,8 +123,11 @@ export function dropPrivileges(account: Account, keepBind: boolean): void {
     checked(libc, setresuid(uid, uid, uid));
     const kept = keepBind ? 1 << CAP_NET_BIND_SERVICE : 0;
     const header = Uint32Array.of(CAPABILITY_VERSION, 0);
-    checked(libc, capset(bytesOf(header), bytesOf(Uint32Array.of(kept, kept, 0, 0, 0, 0))));
-    if (keepBind) checked(libc, prctl(PR_SET_KEEPCAPS, 0, 0, 0, 0));
+    checked(
+      libc,
+      capset(bytesOf(header), bytesOf(Uint32Array.of(kept, kept | reserve, 0, 0, 0, 0))),
+    );
+    if (keepBind || reserve) checked(libc, prctl(PR_SET_KEEPCAPS, 0, 0, 0, 0));
   } catch (error) {
     throw cannotBecome(name, `${describeError(error)}. Start as root, or leave out --user.`);
   }

@@ -1,3 +1,4 @@
+import { Miss } from "../codec/miss.ts";
 import { Deferral, ErrorCode, Refusal } from "../codec/mod.ts";
 import { describeError, errorCode } from "../system/mod.ts";
 
@@ -10,7 +11,7 @@ export function denied(cause: string, cure: string): Refusal {
 }
 
 export function notFound(path: string, cure = "Create it, or add an alias"): Refusal {
-  return new Refusal(ErrorCode.notFound, `${path} does not exist`, cure);
+  return new Miss(path, cure);
 }
 
 export function notRegular(path: string): Refusal {
