@@ -1,3 +1,4 @@
+import { Miss } from "../codec/miss.ts";
 import { ErrorCode, Refusal } from "../codec/mod.ts";
 import type { Alias, MapRule, Settings } from "../config/mod.ts";
 import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
@@ -163,9 +164,9 @@ export class Resolver<Readable extends Releasable, Writable> {
     return andThen(opened, (file: Readable | Refusal): Found<Readable> | Refusal => {
       if (!(file instanceof Refusal)) return { file, hold };
       hold?.release();
-      if (!alias || !file.cure?.includes("add an alias")) return file;
+      if (!alias || !(file instanceof Miss && file.cure?.includes("add an alias"))) return file;
       const cure = `Create it, or correct the alias ${alias.scope}/${alias.name}`;
-      return new Refusal(file.code, file.cause, cure);
+      return new Miss(file.path, cure);
     });
   }
 

@@ -15,6 +15,7 @@ import {
   type OriginSource,
   type ServerResolver,
 } from "./opened_file.ts";
+import type { ClientMacs } from "./client_macs.ts";
 import type { Clock } from "../system/clock.ts";
 import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
 import { FreshPorts } from "./fresh_ports.ts";
@@ -34,7 +35,7 @@ export interface OpenerParts {
   clock?: Clock;
 }
 
-type Parts = OpenerParts & { clock: Clock; neighbours: Neighbours };
+type Parts = OpenerParts & { clock: Clock; neighbours: Neighbours; macs: ClientMacs };
 
 /** With this many requests waiting for the disk, more are ignored. Their clients will retry. */
 const MAX_OPENING = 4096;
@@ -59,7 +60,7 @@ export class Opener {
     this.#ports = new FreshPorts(parts.transport, parts.clock);
     this.#onPrivatePacket = onPrivatePacket;
     this.#resolver = new Resolver<Fetched, UploadPlace>(storage, aliases);
-    if (origin) this.#resolver.fetch = (name, { address }) => origin.fetch(name, address);
+    if (origin) this.#resolver.fetch = (name, { address, mac }) => origin.fetch(name, address, mac);
     if (!policy.settings.hpa?.verbose) return;
     this.#resolver.onRequest = ({ address }, type, name, mapped) =>
       recorder.request(type, address, name, mapped);
@@ -73,6 +74,7 @@ export class Opener {
   /** Resolves once all the code that it needs is loaded. */
   setPolicy(policy: Policy): Promise<void> {
     this.#policy = policy;
+    this.#parts.macs.setPolicy(policy);
     return this.#resolver.useMap(policy.map);
   }
 
@@ -88,7 +90,9 @@ export class Opener {
   /** Begins the session or refuses it. Gives a promise only if that has to wait. */
   open(session: Session): Promise<void> | void {
     try {
-      const opening = andThen(this.#openFile(session), (opened) => this.#begin(session, opened));
+      const identified = this.#parts.macs.identify(session);
+      const file = andThen(identified, (refusal) => refusal ?? this.#openFile(session));
+      const opening = andThen(file, (opened) => this.#begin(session, opened));
       if (!opening) return;
       this.#opening.add(session);
       return opening.catch((error: unknown) => refuseFor(error, session))
@@ -102,7 +106,7 @@ export class Opener {
     const { request } = session;
     const route = session.route();
     const { storage: { base }, recorder, hosts } = this.#parts;
-    const client = identifyClient(this.#policy, route.address);
+    const client = identifyClient(this.#policy, route.address, session.mac);
     const trace = recorder.shows("debug")
       ? (step: string): void =>
         recorder.log(
@@ -138,6 +142,7 @@ export class Opener {
 
   #begin(session: Session, opened: OpenedFile | Refusal): Promise<void> | void {
     if (opened instanceof Refusal) return session.refuse(opened);
+    if (session.request.type === "read") session.after = this.#parts.recorder.hit(session.client);
     if (opened.plan.freshPort && !session.resumption) {
       return this.#beginOnFreshPort(session, opened);
     }

@@ -14,10 +14,12 @@ import type { Alias, Policy } from "../config/mod.ts";
 import type { Query, Status } from "../observe/mod.ts";
 import { AliasTable } from "../resolver/mod.ts";
 import { Scheduler } from "../scheduler/mod.ts";
+import type { MacTable } from "../transport/linux/mac_table.ts";
 import type { PacketSource, PeerKey, Receiver } from "../transport/mod.ts";
 import { AddressBook, NO_ADVICE } from "./address_book.ts";
 import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
 import { withoutPadding } from "./kept_request.ts";
+import { ClientMacs } from "./client_macs.ts";
 import { Neighbours } from "./neighbours.ts";
 import { Opener, type OpenerParts } from "./opener.ts";
 import { Parking } from "./parking.ts";
@@ -27,6 +29,7 @@ import { StatusSource } from "./status.ts";
 import { isMoving } from "./stopping.ts";
 
 export interface ServerParts extends OpenerParts {
+  macTable?: MacTable;
   onClientSeen(address: string): void;
   onAliasUsed(alias: Alias): void;
 }
@@ -71,9 +74,18 @@ export class Server implements Receiver {
     this.#scheduler = new Scheduler(parts.transport.capacity);
     this.aliases = new AliasTable(parts.policy.aliases);
     const neighbours = new Neighbours(this.#scheduler);
-    this.#opener = new Opener({ ...parts, clock, neighbours }, this.aliases, (bytes, session) => {
-      if (this.#sessions.get(session.key) === session) this.onPacket(bytes, session.key, session);
+    const macs = new ClientMacs({
+      table: parts.macTable,
+      clock,
+      warn: (message) => parts.recorder.log("warn", message),
     });
+    this.#opener = new Opener(
+      { ...parts, clock, neighbours, macs },
+      this.aliases,
+      (bytes, session) => {
+        if (this.#sessions.get(session.key) === session) this.onPacket(bytes, session.key, session);
+      },
+    );
     this.ready = this.#opener.setPolicy(parts.policy);
     this.#status = new StatusSource(parts, this.#sessions, clock);
     this.#host = {
@@ -81,6 +93,7 @@ export class Server implements Receiver {
       scheduler: this.#scheduler,
       addressBook: this.#addressBook,
       parking: this.#parking,
+      macs,
       kick: () => this.#kick(),
       onConfirmed: (session) => this.#sessions.confirm(session),
       onClosed: (session) => {

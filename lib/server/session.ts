@@ -1,4 +1,5 @@
 import { networkOf } from "../address/network.ts";
+import { Miss } from "../codec/miss.ts";
 import {
   Deferral,
   encodePacket,
@@ -7,12 +8,13 @@ import {
   Refusal,
   type Request,
 } from "../codec/mod.ts";
-import type { TransferFacts, TransferRecord } from "../observe/mod.ts";
+import type { Misses, TransferFacts, TransferRecord } from "../observe/mod.ts";
 import { RESTARTED } from "../scheduler/download.ts";
 import { STALL } from "../scheduler/transfer.ts";
 import type { Outcome, Scheduler, Seat, Transfer, Watcher } from "../scheduler/mod.ts";
 import type { PacketSource, PeerKey, PrivatePort, Route } from "../transport/mod.ts";
 import type { AddressBook, Advice, Visit } from "./address_book.ts";
+import type { ClientMacs } from "./client_macs.ts";
 import type { Clock } from "../system/clock.ts";
 import { isSameRequest } from "./kept_request.ts";
 import { type KnownClient, recognize, signatureOf } from "./known_clients.ts";
@@ -25,6 +27,7 @@ export interface Host {
   scheduler: Scheduler;
   addressBook: AddressBook;
   parking: Parking;
+  macs: ClientMacs;
   /** Has the scheduler run soon. */
   kick(): void;
   onConfirmed(session: Session): void;
@@ -56,6 +59,8 @@ export class Session implements Watcher, PacketSource, Visit {
   readonly program: string;
   readonly advice: Advice;
   ended = false;
+  mac: string | undefined;
+  after: Misses | undefined;
   readonly #host: Host;
   readonly #arrival: Arrival;
   #opened: OpenedFile | undefined;
@@ -138,7 +143,7 @@ export class Session implements Watcher, PacketSource, Visit {
 
   /** Takes over the file and the port, even if the session has ended while they were opened. */
   begin(opened: OpenedFile, privatePort: PrivatePort | undefined, now: number): void {
-    const { scheduler } = this.#host;
+    const { scheduler, macs } = this.#host;
     if (this.ended) {
       privatePort?.close();
       return this.#host.finishing(opened.close());
@@ -152,9 +157,10 @@ export class Session implements Watcher, PacketSource, Visit {
     }
     this.#opened = opened;
     this.#privatePort = privatePort;
+    const link = macs.guard(privatePort?.route ?? route, this);
     const transfer = resumption
-      ? resumed(opened, route, resumption.answeredAt)
-      : opened.begin(privatePort?.route ?? route, now);
+      ? resumed(opened, link, resumption.answeredAt)
+      : opened.begin(link, now);
     const seat = this.#seat = scheduler.add(transfer, this);
     if (resumption) scheduler.receive(seat, resumption.answer, now);
     opened.disk.onReady = (failure) => {
@@ -178,7 +184,14 @@ export class Session implements Watcher, PacketSource, Visit {
     const { route } = this.#arrival;
     const silent = route.broadcast || refusal instanceof Deferral;
     if (!silent) route.send(encodePacket({ type: "error", code, message: clientText }));
-    this.#record({ outcome: "refused", cause, cure });
+    const missing = refusal instanceof Miss ? refusal.path : undefined;
+    this.#record({
+      outcome: "refused",
+      cause,
+      cure,
+      code: refusal instanceof Deferral ? undefined : code,
+      missing,
+    });
     this.onClosed();
   }
 
@@ -227,6 +240,7 @@ export class Session implements Watcher, PacketSource, Visit {
     const { bytes } = this;
     return {
       client: route.address,
+      mac: this.mac,
       port: route.port,
       direction: request.type,
       name: request.name,
@@ -243,11 +257,13 @@ export class Session implements Watcher, PacketSource, Visit {
       clientClass: this.#opened?.plan.clientClass,
       classReason: this.#opened?.plan.classReason,
       origin: this.#opened?.origin,
+      after: this.after,
     };
   }
 
   onConfirmed(): void {
     this.#host.onConfirmed(this);
+    this.#host.macs.onConfirmed(this);
     this.#host.addressBook.onConfirmed(this, this.startedAt);
   }
 
@@ -275,7 +291,7 @@ export class Session implements Watcher, PacketSource, Visit {
     this.#host.finishing(this.#opened?.close());
   }
 
-  #record(ending: Pick<TransferRecord, "outcome" | "cause" | "cure">): void {
+  #record(ending: Pick<TransferRecord, "outcome" | "cause" | "cure" | "code" | "missing">): void {
     this.ended = true;
     this.#host.onEnded(
       this,

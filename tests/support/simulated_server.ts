@@ -54,6 +54,7 @@ export class SimulatedServer {
         totals: { read: { bytes: 0 }, write: { bytes: 0 } },
         shows: () => false,
         log: NOTHING,
+        hit: NOTHING,
         transfer: (record) => this.records.push(record),
       },
       policy: { settings, profiles: [], aliases: [] },
