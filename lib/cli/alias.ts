@@ -12,6 +12,7 @@ import {
   withAlias,
   withoutAliases,
 } from "../config/mod.ts";
+import { forgetUse, notedAliases } from "../config/used_aliases.ts";
 import { printable } from "../observe/mod.ts";
 import { tidy, unrooted } from "../resolver/mod.ts";
 import { describeError, UsageError, UserError } from "../system/mod.ts";
@@ -19,6 +20,7 @@ import { lookAtTargets, targetProblem } from "./alias_targets.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
 import { writeBackProblem } from "./write_back_problem.ts";
 import { print, printError, printJson, table } from "./output.ts";
+import { serviceView } from "./service_view.ts";
 
 export async function alias(invocation: Invocation): Promise<number> {
   const [action, ...operands] = invocation.operands;
@@ -45,10 +47,15 @@ function label({ once, scope, name }: Omit<Alias, "target">): string {
   return `${once ? "one-time alias" : "alias"} ${scope}/${name}`;
 }
 
-async function edit({ source: { path, required } }: Invocation, change: Edit): Promise<void> {
+async function edit(
+  { source: { path, required } }: Invocation,
+  changed: Alias,
+  change: Edit,
+): Promise<void> {
   try {
     if (!required) fs.closeSync(fs.openSync(path, "a", 0o644));
     await updateConfigFile(path, change);
+    forgetUse(path, changed);
   } catch (error) {
     throw new UserError(
       `Cannot change ${path}: ${describeError(error)}. It and its folder must be writable.`,
@@ -66,13 +73,14 @@ async function add(invocation: Invocation, [asked, target]: string[]): Promise<v
   if (name === "" || target === "" || /\p{Cc}/u.test(name + target)) {
     throw new UsageError("NAME and TARGET must not be empty or hold control characters.");
   }
-  const config = loadConfig(invocation.source);
+  const { source, unit } = await serviceView(invocation.source);
+  const config = loadConfig(source);
   const added = { once: invocation.has("once"), scope: scopeOf(invocation, config), name, target };
-  await edit(invocation, (bytes) => withAlias(bytes, added));
+  await edit(invocation, added, (bytes) => withAlias(bytes, added));
   report(invocation, "Added", added);
   const undone = added.once && await writeBackProblem(invocation.source, config.settings);
   if (undone) printError(printable(`Warning: ${undone}`));
-  const problem = await lookAtTargets(config).then((offline) =>
+  const problem = await lookAtTargets(config, unit).then((offline) =>
     targetProblem(offline, config, added)
   ).catch(describeError);
   if (problem) printError(printable(`Warning: ${problem}`));
@@ -85,13 +93,15 @@ async function remove(invocation: Invocation, [name]: string[]): Promise<void> {
     scope: canonicalScope(invocation.client ?? DEFAULT_SCOPE),
     name,
   };
-  const found = config.aliases.find((candidate) => aliasId(candidate) === aliasId(wanted));
+  const found = [...config.aliases, ...notedAliases(invocation.source.path)].find((candidate) =>
+    aliasId(candidate) === aliasId(wanted)
+  );
   if (!found) {
     throw new UserError(
       `There is no ${label(wanted)}. See wvtftpd alias list, and mind --client and --once.`,
     );
   }
-  await edit(invocation, (bytes) => withoutAliases(bytes, [found]));
+  await edit(invocation, found, (bytes) => withoutAliases(bytes, [found]));
   report(invocation, "Removed", found);
 }
 

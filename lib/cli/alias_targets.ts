@@ -2,6 +2,7 @@ import { canonicalMac } from "../address/mac.ts";
 import { canonicalAddress } from "../address/mod.ts";
 import { Refusal } from "../codec/mod.ts";
 import type { Alias, Policy, Settings } from "../config/mod.ts";
+import type { Unit } from "../daemon/systemd/unit.ts";
 import { describeReason } from "../observe/mod.ts";
 import { identifyClient } from "../resolver/mod.ts";
 import { NearNames } from "../storage/reading/near_names.ts";
@@ -12,8 +13,8 @@ import { lookAsServer, type Offline } from "./offline_resolver.ts";
 const nearNames = new WeakMap<Offline["base"], NearNames>();
 
 /** A target is not mapped, and leads to no further alias. */
-export function lookAtTargets(policy: Policy): Promise<Offline> {
-  return lookAsServer({ ...policy, map: [] });
+export function lookAtTargets(policy: Policy, unit?: Unit): Promise<Offline> {
+  return lookAsServer({ ...policy, map: [] }, [], unit);
 }
 
 /** Why the target of an alias could not be served, if there is a reason. */

@@ -10,6 +10,7 @@ import { classOfRequest } from "./explain_class.ts";
 import { clientOf, lookUpClient } from "./macs.ts";
 import { lookAsServer } from "./offline_resolver.ts";
 import { print, printJson } from "./output.ts";
+import { serviceView } from "./service_view.ts";
 
 const DEFAULT_CLIENT = "127.0.0.1";
 
@@ -21,8 +22,9 @@ type Verdict =
 export async function explain(invocation: Invocation): Promise<number> {
   const [name] = expectOperands(invocation, invocation.operands, "NAME");
   const named = clientOf(invocation.client ?? DEFAULT_CLIENT);
-  const config = loadConfig(invocation.source);
-  const { base, resolver } = await lookAsServer(config, config.aliases);
+  const { source, unit } = await serviceView(invocation.source);
+  const config = loadConfig(source);
+  const { base, resolver } = await lookAsServer(config, config.aliases, unit);
   const { client, address, notes } = lookUpClient(config, named);
   const direction = invocation.has("write") ? "write" : "read";
   const steps = [`${named} asks to ${direction} "${name}"`, ...notes];

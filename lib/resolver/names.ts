@@ -2,6 +2,7 @@ import { bytesFromText, hasRawBytes, textFromBytes } from "../codec/mod.ts";
 import { fromWindows1252 } from "../config/mod.ts";
 
 const END_OF_DHCP_OPTIONS = 0xff;
+const UNTIDY = /\\|\/\/|(^|\/)\.(\/|$)|\/$/;
 
 /** The readings of a requested name, in the order to try them. */
 export function readingsOf(name: string): string[] {
@@ -16,6 +17,7 @@ export function readingsOf(name: string): string[] {
 
 /** Backslashes become slashes, and empty and `.` parts vanish. A leading slash stays. */
 export function tidy(name: string): string {
+  if (!UNTIDY.test(name)) return name;
   const slashed = name.replaceAll("\\", "/");
   const parts = slashed.split("/").filter((part) => part !== "" && part !== ".");
   return (slashed.startsWith("/") ? "/" : "") + parts.join("/");
@@ -34,6 +36,7 @@ export function unrooted(name: string): string {
 
 /** Works out each `..` of a tidy relative name. Gives undefined if one leads above the start. */
 export function withoutDots(name: string): string | undefined {
+  if (!name.includes("..")) return name;
   const parts: string[] = [];
   for (const part of name.split("/")) {
     if (part !== "..") parts.push(part);
