@@ -1,5 +1,6 @@
 import { MAX_BLOCK_SIZE, MIN_BLOCK_SIZE } from "../codec/mod.ts";
 import type { HpaWays } from "./hpa_ways.ts";
+import { places } from "./listen.ts";
 import * as types from "./value_types.ts";
 
 /** When a setting takes effect. Only `transfer` settings may stand in a profile. */
@@ -35,25 +36,25 @@ const HOUR = 3600;
 /** The one place that declares a setting. The parser, the flags and `--help` come from it. */
 // deno-fmt-ignore
 export const SETTINGS = {
-  baseDir: atStart("Base Dir", text("DIR"), "/tftpboot/",
+  baseDir: perServer("Base Dir", text("DIR"), "/tftpboot/",
     "The folder to serve"),
-  allowLinksTo: atStart("Allow Links To", types.folders, "",
+  allowLinksTo: perServer("Allow Links To", types.folders, "",
     "Folders outside it that symlinks may lead to, for reading"),
-  port: atStart("Port", integer(0, 65535), "69",
+  port: perServer("Port", integer(0, 65535), "69",
     "The UDP port; 0 picks a free one"),
-  listen: atStart("Listen", types.addresses, "",
-    "Addresses to serve on (default: all, IPv4 and IPv6)"),
-  transport: atStart("Transport", types.oneOf("auto", "portable", "linux"), "auto",
+  listen: perServer("Listen", places, "",
+    "Addresses and interfaces to serve on (default: all, IPv4 and IPv6)"),
+  transport: perServer("Transport", types.oneOf("auto", "portable", "linux"), "auto",
     "The runtime's calls, Linux's batched ones, or the fastest that works"),
   user: atStart("User", text("USER"), "",
     "Become this user once the port is bound"),
-  pidFile: atStart("Pid File", text("FILE"), "",
+  pidFile: perServer("Pid File", text("FILE"), "",
     "Write the process id here"),
-  status: atStart("Status", types.endpoint, "off",
+  status: perServer("Status", types.endpoint, "off",
     "Serve /metrics, /status.json and /healthz here"),
-  originCacheDir: atStart("Origin Cache Dir", text("DIR"), "",
+  originCacheDir: perServer("Origin Cache Dir", text("DIR"), "",
     "Where the origin's files are kept (default: a private folder in /var/tmp)"),
-  originCacheSize: atStart("Origin Cache Size", types.byteSize, "2G",
+  originCacheSize: perServer("Origin Cache Size", types.byteSize, "2G",
     "How much is kept there, and the largest file"),
   logFormat: perServer("Log Format", types.oneOf("text", "json"), "text",
     "How log lines are written"),

@@ -2,6 +2,7 @@ import fs from "node:fs";
 import process from "node:process";
 import { join } from "@std/path";
 import type { Account } from "../platform/mod.ts";
+import { makeFolderFor } from "../platform/owned_folder.ts";
 
 /** For large files, which are better off outside memory. */
 export const ROOMY_PLACES = ["/var/tmp", "/tmp"];
@@ -24,8 +25,7 @@ export function makePrivateFolder(
       const found = fs.lstatSync(path, { throwIfNoEntry: false });
       if (found?.isDirectory() && found.uid === uid && (found.mode & 0o077) === 0) return path;
       const fresh = found ? `${path}-${crypto.randomUUID().slice(0, 8)}` : path;
-      fs.mkdirSync(fresh, 0o700);
-      if (account) fs.lchownSync(fresh, uid, account.gid);
+      makeFolderFor(account, fresh);
       return fresh;
     } catch {
       // The next place may do.

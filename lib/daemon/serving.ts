@@ -1,36 +1,67 @@
+import { delay } from "@std/async/delay";
 import type { Alias, Policy } from "../config/mod.ts";
+import type { Remembered } from "../observe/history.ts";
 import type { Level, Query, Status } from "../observe/mod.ts";
 import type { Account } from "../platform/mod.ts";
+import { type Held, type Passed, STOP_GRACE } from "../sandbox/messages.ts";
 import { type News, Sandbox, type Tree } from "../sandbox/mod.ts";
 import type { PeerKey } from "../transport/mod.ts";
+import { combine, PastCounts } from "./combined_status.ts";
+import type { OriginLink } from "./origin_link.ts";
+import type { Sockets } from "./ports.ts";
 
 export interface ServingParts {
-  sockets: number[];
   threshold: Level;
+  idleAfter: number | undefined;
   /** As it is now. */
   policy(): Policy;
   onAliasUsed(alias: Alias): void;
   /** All other news, with the sandbox that it came from. */
   onNews(news: News, from: Sandbox): void;
+  /** A sandbox has ended, and may have been the last to use a socket. */
+  onEnded(): void;
+}
+
+/** What a sandbox is launched with, and keeps to its end. */
+export interface Terms {
+  tree: Tree;
+  sockets: Sockets;
+  origin: OriginLink | undefined;
+}
+
+/** A sandbox, and what the supervisor knows of it. */
+export interface Generation extends Terms {
+  sandbox: Sandbox;
+  port: number;
+  /** How many used aliases it has reported. */
+  usedHeard: number;
+  /** Once it is retired: the one-time aliases that its downloads hold. */
+  holds: Held[];
+  /** Once it has stopped. */
+  last?: Status;
 }
 
 /** A stuck disk must not keep the process from stopping. */
-const STOP_TIMEOUT = 8000;
+const STOP_TIMEOUT = 5000;
 
 /**
- * The sandbox that serves. A sandbox cannot be widened, so when the tree moves, a new one takes over
- * the sockets. The old one finishes its transfers, whose packets are passed on to it.
+ * The sandboxes. One cannot be widened, so for other terms a new one takes over the sockets. The
+ * old one finishes its transfers, whose packets are passed on to it.
  */
 export class Serving {
   /** Rejects when the serving sandbox fails or dies, and never resolves. */
   readonly failure: Promise<never>;
   readonly #fail: (error: unknown) => void;
   readonly #parts: ServingParts;
-  /** How many used aliases each sandbox has reported. */
-  readonly #usedHeard = new WeakMap<Sandbox, number>();
-  readonly #retired = new Set<Sandbox>();
-  readonly #owners = new Map<PeerKey, Sandbox>();
-  #current!: Sandbox;
+  readonly #startedAt = performance.now();
+  readonly #alive = new Set<Generation>();
+  readonly #retired = new Set<Generation>();
+  readonly #owners = new Map<PeerKey, Generation>();
+  #current!: Generation;
+  #past = new PastCounts();
+  #suspension: string | undefined;
+  /** A status that is put together in the middle of one would lack the history. */
+  #handover: Promise<unknown> = Promise.resolve();
 
   constructor(parts: ServingParts) {
     this.#parts = parts;
@@ -38,90 +69,172 @@ export class Serving {
     this.failure.catch(() => {});
   }
 
-  /** Returns the port. */
-  async bind(tree: Tree): Promise<number> {
-    const [sandbox, port] = await this.#launch(tree);
-    this.#adopt(sandbox);
-    return port;
+  get socketsInUse(): number[] {
+    return [...this.#alive].flatMap(({ sockets }) => sockets.descriptors);
+  }
+
+  /** A sandbox that is ready to serve. Throws, and changes nothing, if none can be had. */
+  async launch({ tree, sockets, origin }: Terms, policy: Policy): Promise<Generation> {
+    const sandbox = new Sandbox(tree, sockets.descriptors, (news) => this.#hear(news, next));
+    const next: Generation = { tree, sockets, origin, sandbox, port: 0, usedHeard: 0, holds: [] };
+    this.#alive.add(next);
+    const { threshold } = this.#parts;
+    const { descriptors } = sandbox;
+    const order = {
+      type: "bind",
+      policy,
+      tree,
+      threshold,
+      descriptors,
+      only: sockets.only,
+    } as const;
+    try {
+      next.port = (await sandbox.ask(order, "bound")).port;
+      return next;
+    } catch (error) {
+      await this.#end(next);
+      throw error;
+    }
+  }
+
+  /** For one that was launched and is not to serve after all. */
+  async discard(unused: Generation): Promise<void> {
+    await this.#stop(unused, true);
+    await this.#end(unused);
   }
 
   /** Returns the protections in force. */
-  async serve(account: Account | undefined, idleAfter?: number): Promise<string[]> {
-    const answer = this.#current.ask({ type: "serve", account, idleAfter }, "serving");
-    return (await this.#current.whileAlive(answer)).protections;
+  async begin(first: Generation, account: Account | undefined): Promise<string[]> {
+    this.#adopt(first);
+    const order = { type: "serve", account, idleAfter: this.#parts.idleAfter } as const;
+    return (await first.sandbox.ask(order, "serving")).protections;
   }
 
-  /** Throws, and changes nothing, if a new sandbox cannot be had. */
-  async moveTo(tree: Tree, idleAfter?: number): Promise<void> {
-    if (this.#parts.sockets.length === 0) {
-      throw new Error("the portable transport cannot follow it");
-    }
-    const [next] = await this.#launch(tree);
-    const old = this.#current;
-    const { legacy } = await old.whileAlive(old.ask({ type: "retire" }, "retired"));
-    this.#retired.add(old);
-    for (const key of legacy.keys) this.#owners.set(key, old);
-    this.#adopt(next);
-    this.sendPolicy();
-    next.tell({ type: "serve", idleAfter, legacy: { ...legacy, keys: [...this.#owners.keys()] } });
-    // Only now may it report anything more about those transfers.
-    old.whileAlive(old.ask({ type: "drain" }, "stopped")).catch(() => {}).then(() =>
-      this.#end(old)
-    );
+  /** New requests go to `next` from now on. */
+  async handOver(next: Generation): Promise<void> {
+    await (this.#handover = this.#handOver(next));
   }
 
   /** With a cause, puts off all new requests. Without, takes them again. */
   suspend(cause?: string): void {
-    this.#current.tell({ type: "suspend", cause });
+    this.#suspension = cause;
+    this.#current.sandbox.tell({ type: "suspend", cause });
   }
 
   sendPolicy(): void {
-    const usedHeard = this.#usedHeard.get(this.#current) ?? 0;
-    this.#current.tell({ type: "policy", policy: this.#parts.policy(), usedHeard });
+    const { sandbox, usedHeard } = this.#current;
+    sandbox.tell({ type: "policy", policy: this.#parts.policy(), usedHeard });
   }
 
   async status(query?: Query): Promise<Status> {
-    return (await this.#current.ask({ type: "status", query }, "status")).status;
+    await this.#handover;
+    const past = this.#past;
+    const ask = ({ sandbox }: Generation): Promise<Status> =>
+      sandbox.ask({ type: "status", query }, "status").then(({ status }) => status);
+    const [current, ...retired] = await Promise.all([
+      ask(this.#current),
+      ...[...this.#retired].map((one) => ask(one).catch(() => one.last)),
+    ]);
+    const uptimeSeconds = Math.round(performance.now() - this.#startedAt) / 1000;
+    return { ...combine(current, retired.filter((one) => !!one), past), uptimeSeconds };
   }
 
-  async stop(): Promise<void> {
-    const stopped = [this.#current, ...this.#retired].map((one) =>
-      one.ask({ type: "stop" }, "stopped")
+  /** Lets running transfers finish, unless `hurry` resolves first. */
+  async stop(hurry: Promise<unknown>): Promise<void> {
+    const stopAll = (now: boolean): Promise<unknown> =>
+      Promise.all([...this.#alive].map((one) => this.#stop(one, now)));
+    await Promise.race([stopAll(false), hurry.then(() => stopAll(true))]);
+  }
+
+  /** Returns once no sandbox is left. */
+  async end(): Promise<void> {
+    await Promise.all([...this.#alive].map((one) => this.#end(one)));
+  }
+
+  async #handOver(next: Generation): Promise<void> {
+    const old = this.#current;
+    const earlier = [...this.#retired].map((one) => this.#retire(one, next).catch(() => {}));
+    const [past] = await Promise.all([this.#retire(old, next), ...earlier]);
+    this.#retired.add(old);
+    this.#adopt(next);
+    this.sendPolicy();
+    this.suspend(this.#suspension);
+    const legacy = { keys: [...this.#owners.keys()], holds: this.#holds(), past };
+    next.sandbox.tell({ type: "serve", idleAfter: this.#parts.idleAfter, legacy });
+    old.sandbox.ask({ type: "drain" }, "stopped")
+      .then(({ status }) => old.last = status, () => {})
+      .then(() => this.#end(old));
+  }
+
+  /** Has it leave the sockets of `next` alone. Returns its history. */
+  async #retire(one: Generation, next: Generation): Promise<Remembered[]> {
+    const { sandbox, sockets } = one;
+    const kept = sandbox.descriptors.filter((_, at) =>
+      !next.sockets.descriptors.includes(sockets.descriptors[at])
     );
-    const timeout = new Promise((resolve) => setTimeout(resolve, STOP_TIMEOUT));
-    await Promise.race([Promise.all(stopped), timeout, this.failure]);
+    return (await sandbox.ask({ type: "retire", kept }, "retired")).past;
   }
 
-  async #launch(tree: Tree): Promise<[Sandbox, number]> {
-    const { sockets, threshold, policy } = this.#parts;
-    const sandbox: Sandbox = new Sandbox(tree, sockets, (news) => this.#hear(news, sandbox));
-    const { descriptors } = sandbox;
-    const order = { type: "bind", policy: policy(), tree, threshold, descriptors } as const;
-    return [sandbox, (await sandbox.whileAlive(sandbox.ask(order, "bound"))).port];
+  #adopt(next: Generation): void {
+    this.#current = next;
+    next.sandbox.failure.catch((error: unknown) => next === this.#current && this.#fail(error));
   }
 
-  #adopt(sandbox: Sandbox): void {
-    this.#current = sandbox;
-    sandbox.failure.catch((error: unknown) => sandbox === this.#current && this.#fail(error));
+  #holds(): Held[] {
+    return [...this.#retired].flatMap(({ holds }) => holds);
   }
 
-  #hear(news: News, from: Sandbox): void {
-    if (news.type === "packet") return this.#owners.get(news.key)?.tell(news);
-    if (news.type === "released") return this.#release(news.key);
-    if (news.type !== "aliasUsed") return this.#parts.onNews(news, from);
-    this.#usedHeard.set(from, (this.#usedHeard.get(from) ?? 0) + 1);
-    this.#parts.onAliasUsed(news.alias);
-    if (from !== this.#current) this.sendPolicy();
+  #hear(news: News, from: Generation): void {
+    switch (news.type) {
+      case "packet":
+        return this.#owners.get(news.key)?.sandbox.tell(news);
+      case "finishing":
+        return news.keys.forEach((key) => this.#owners.set(key, from));
+      case "released":
+        return this.#release(news.key, from);
+      case "holds":
+        from.holds = news.holds;
+        return this.#pass({ type: "holds", holds: this.#holds() }, from);
+      case "ended":
+        return this.#pass(news, from);
+      case "aliasUsed":
+        from.usedHeard++;
+        this.#parts.onAliasUsed(news.alias);
+        return from === this.#current ? undefined : this.sendPolicy();
+    }
+    from.origin?.hear(news, from.sandbox);
+    this.#parts.onNews(news, from.sandbox);
   }
 
-  #release(key: PeerKey): void {
+  /** In the middle of a handover, it waits for the sandbox that is about to serve. */
+  #pass(passed: Passed, from: Generation): void {
+    this.#handover.then(
+      () => from !== this.#current && this.#current.sandbox.tell(passed),
+      () => {},
+    );
+  }
+
+  #release(key: PeerKey, from: Generation): void {
+    if (this.#owners.get(key) !== from) return;
     this.#owners.delete(key);
-    this.#current.tell({ type: "released", key });
+    for (const { sandbox } of [this.#current, ...this.#retired]) {
+      sandbox.tell({ type: "released", key });
+    }
   }
 
-  #end(old: Sandbox): void {
-    for (const [key, owner] of this.#owners) if (owner === old) this.#release(key);
-    this.#retired.delete(old);
-    old.end();
+  async #stop({ sandbox }: Generation, now: boolean): Promise<void> {
+    const stopped = sandbox.ask({ type: now ? "abort" : "stop" }, "stopped").catch(() => {});
+    await Promise.race([stopped, delay((now ? 0 : STOP_GRACE) + STOP_TIMEOUT)]);
+  }
+
+  async #end(old: Generation): Promise<void> {
+    for (const key of this.#owners.keys()) this.#release(key, old);
+    if (this.#retired.delete(old)) {
+      if (old.last) this.#past = this.#past.and(old.last);
+      this.#pass({ type: "holds", holds: this.#holds() }, old);
+    }
+    await old.sandbox.end();
+    this.#alive.delete(old);
+    this.#parts.onEnded();
   }
 }

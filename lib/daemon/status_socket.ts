@@ -23,6 +23,15 @@ export interface RunningServer {
 const PLACES = ["/run/wvtftpd", "/run", "/tmp"];
 const PURPOSE = "status";
 const TIMEOUT = 3000;
+const RELOAD_PATH = "/reload";
+const RELOAD_TIMEOUT = 20_000;
+
+export interface LocalStatusParts {
+  identity: Identity;
+  status(query?: Query): Promise<Status>;
+  reload(): Promise<string[]>;
+  warn(message: string): void;
+}
 
 export function makeStatusFolder(account: Account | undefined): string | undefined {
   return makePrivateFolder(PURPOSE, PLACES, account);
@@ -31,17 +40,17 @@ export function makeStatusFolder(account: Account | undefined): string | undefin
 /** Returns the function that removes the socket again. A failure is only a warning. */
 export function serveLocalStatus(
   folder: string | undefined,
-  identity: Identity,
-  ask: (query?: Query) => Promise<Status>,
-  warn: (message: string) => void,
+  { identity, status, reload, warn }: LocalStatusParts,
 ): () => void {
   try {
     if (folder === undefined) throw new Error(`none of ${PLACES.join(", ")} can be written`);
     for (const socket of socketsIn(folder)) removeIfDead(socket);
     const socket = join(folder, `${identity.pid}-${crypto.randomUUID().slice(0, 8)}.sock`);
+    const answer = statusHandler(async (query) => ({ ...await status(query), ...identity }));
     serveHttpOnSocket(
       socket,
-      statusHandler(async (query) => ({ ...await ask(query), ...identity })),
+      async (request) =>
+        request.url.endsWith(RELOAD_PATH) ? Response.json(await reload()) : await answer(request),
     );
     return () => fs.rmSync(socket, { force: true });
   } catch (error) {
@@ -70,6 +79,14 @@ export async function findRunningServers(): Promise<RunningServer[]> {
 
 export function askSocket(socket: string, path: string): Promise<Response> {
   return fetchFromSocket(socket, path, AbortSignal.timeout(TIMEOUT));
+}
+
+/** Has the server read its config now. Gives the reasons why that is then not wholly in force. */
+export async function unappliedEdits({ socket }: RunningServer): Promise<string[]> {
+  const answer = await fetchFromSocket(socket, RELOAD_PATH, AbortSignal.timeout(RELOAD_TIMEOUT));
+  if (answer.ok) return await answer.json();
+  await answer.body?.cancel();
+  return ["The running server is an older version, which needs a restart"];
 }
 
 function namesIn(folder: string): string[] {

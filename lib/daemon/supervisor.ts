@@ -1,34 +1,24 @@
 import process from "node:process";
+import { delay } from "@std/async/delay";
 import { resolve } from "@std/path";
 import { canonicalAddress } from "../address/mod.ts";
-import {
-  allowsUploads,
-  type ConfigSource,
-  ConfigStore,
-  hasOrigin,
-  type Policy,
-} from "../config/mod.ts";
-import type { Level, Logger } from "../observe/mod.ts";
-import {
-  diskAbilities,
-  dropPrivileges,
-  findAccount,
-  ignoreSignals,
-  raiseDescriptorLimit,
-  tryLibc,
-} from "../platform/mod.ts";
-import type { News, Sandbox, Tree } from "../sandbox/mod.ts";
-import { BaseDir } from "../storage/mod.ts";
-import { bindForSandbox } from "../transport/mod.ts";
+import { type ConfigSource, ConfigStore, type Policy } from "../config/mod.ts";
+import type { Level, Logger, Query, Status } from "../observe/mod.ts";
+import { dropPrivileges, findAccount, ignoreSignals } from "../platform/mod.ts";
+import { raiseDescriptorLimit } from "../platform/process_traits.ts";
+import type { News, Sandbox } from "../sandbox/mod.ts";
 import { announce } from "./announce.ts";
+import { Edits } from "./edits.ts";
 import { followTree } from "./follow_tree.ts";
-import { livePolicy, withoutSecrets } from "./live_policy.ts";
-import { writePidFile } from "./pid_file.ts";
-import { makePrivateFolder, ROOMY_PLACES } from "./private_folder.ts";
+import { pathAnchor, withoutSecrets } from "./live_policy.ts";
+import { OriginLinks } from "./origin_links.ts";
+import { Ports } from "./ports.ts";
 import { Serving } from "./serving.ts";
-import { serveStatus } from "./status_server.ts";
+import { SetupMaker } from "./setup.ts";
+import { SetupReport } from "./setup_report.ts";
 import { makeStatusFolder, serveLocalStatus } from "./status_socket.ts";
-import { accessWarnings, findTree, stampOfTree } from "./tree.ts";
+import { watchStopSignals } from "./stop_signals.ts";
+import { stampOfTree } from "./tree.ts";
 
 export interface SupervisorOptions {
   source: ConfigSource;
@@ -38,49 +28,40 @@ export interface SupervisorOptions {
   sockets?: number[];
   /** Stop after this many ms without a transfer. */
   idleAfter?: number;
+  /** For in.tftpd: what in hosts.allow and hosts.deny refuses a client that asks at that address. */
+  checkHosts?(client: string, server: string | undefined): Promise<string | undefined>;
+  /** For in.tftpd: the capabilities that this thread keeps, switched off, to read those files. */
+  reserve?: number;
   /** Called once requests are being answered. */
   onReady(): void;
 }
 
+/** How long a stop waits for an edit that is being applied. */
+const EDIT_TIMEOUT = 2000;
+
 /** Runs the server until it is told to stop: bind, confine, drop, serve. A failed step is fatal. */
 export async function supervise(options: SupervisorOptions): Promise<void> {
   const { source, logger, threshold, idleAfter, sockets: handed = [] } = options;
-  const stopping = Promise.withResolvers<string>();
-  for (const name of ["SIGTERM", "SIGINT"]) process.on(name, () => stopping.resolve(`on ${name}`));
+  const { stop, stopping, hurry } = watchStopSignals();
   ignoreSignals("SIGUSR1", "SIGUSR2");
   raiseDescriptorLimit();
   const warn = (message: string): void => logger.log("warn", message);
   const store = new ConfigStore(source);
-  const { policy } = store;
-  const settings = { ...policy.settings, baseDir: resolve(policy.settings.baseDir) };
+  const anchored = pathAnchor();
+  const edited = (): Policy => anchored(store.policy);
+  const { settings } = edited();
   logger.format = settings.logFormat;
-
-  const stamp = await stampOfTree(settings);
-  const tree: Tree = { ...findTree(policy.settings), writable: allowsUploads(policy) };
   const account = settings.user === "" ? undefined : findAccount(settings.user);
-  if (tree.writable) tree.reach.spool = makePrivateFolder("spool", ROOMY_PLACES, account);
-  const live = (): Policy => livePolicy(policy, store.policy).policy;
-  let current = policy;
-  const origin = hasOrigin(policy)
-    ? new (await import("./origin_link.ts")).OriginLink({
-      settings,
-      root: tree.roots[0],
-      account,
-      policy: () => current,
-      warn,
-    })
-    : undefined;
-  tree.reach.originCache = origin?.folder;
+  const droppedTo = account?.uid === process.getuid?.() ? undefined : account;
   const statusFolder = makeStatusFolder(account);
-  const sockets = await bindForSandbox(
-    settings.transport,
-    { ...settings, onWarning: warn },
-    handed,
-  );
 
   function onNews(news: News, from: Sandbox): void {
-    origin?.hear(news, from);
-    if (news.type === "idle") stopping.resolve("as there is nothing to do");
+    if (news.type === "admit") {
+      options.checkHosts?.(news.client, news.server).then((refusedBy) =>
+        from.tell({ type: "verdict", id: news.id, refusedBy })
+      );
+    }
+    if (news.type === "idle") stop("as there is nothing to do");
     if (news.type !== "events") return;
     for (const entry of news.log) logger.write(entry);
     // Checked again, as this text comes from the sandbox and goes into the config file.
@@ -88,77 +69,94 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
       if (canonicalAddress(address) === address) store.clientSeen(address);
     }
   }
-  const serving = new Serving({
-    sockets,
+  async function status(query?: Query): Promise<Status> {
+    const status = await serving.status(query);
+    const origin = origins.totals(edits.inForce.generation.origin);
+    return { ...status, totals: { ...status.totals, origin } };
+  }
+  const origins = new OriginLinks();
+  const ports = new Ports(handed, warn);
+  const serving: Serving = new Serving({
     threshold,
-    policy: () => withoutSecrets(current = live()),
+    idleAfter,
+    policy: () => withoutSecrets(edits.policy),
     onAliasUsed: (alias) => store.aliasUsed(alias),
     onNews,
+    onEnded: () => ports.closeAllBut(serving.socketsInUse),
+  });
+  const policy = (): Policy => edits.inForce.policy;
+  const maker = new SetupMaker({ account, serving, ports, origins, policy, status, warn });
+  const report = new SetupReport(logger);
+  const { path } = source;
+  const edits: Edits = new Edits({
+    path,
+    maker,
+    serving,
+    ports,
+    logger,
+    droppedTo,
+    edited,
+    report,
   });
 
-  const cleanUps: (() => void)[] = [];
+  let removeSocket: (() => void) | undefined;
   try {
-    const port = await serving.bind(tree);
-    if (settings.pidFile !== "") cleanUps.push(writePidFile(settings.pidFile));
-    const ask: Serving["status"] = async (query) => {
-      const status = await serving.status(query);
-      return { ...status, totals: { ...status.totals, origin: origin?.totals } };
-    };
-    const endpoint = settings.status ? serveStatus(settings.status, ask) : undefined;
-    const protections = await serving.serve(account, idleAfter);
+    const first = edits.inForce = await maker.make(edited(), await stampOfTree(settings));
+    const { generation } = first;
+    // Before the sandbox does: a worker changes the user of all threads, and would leave this none.
+    if (account && options.reserve) dropPrivileges(account, false, options.reserve);
+    const protections = await serving.begin(generation, account);
     if (account) dropPrivileges(account, false);
-    await origin?.load();
+    if (generation.origin) await origins.load(generation.origin);
 
-    const identity = { pid: process.pid, uid: process.getuid?.(), config: resolve(source.path) };
-    cleanUps.push(serveLocalStatus(statusFolder, identity, ask, warn));
-    followConfig(store, policy, serving, options);
-    const privateFolders = [statusFolder, tree.reach.spool, origin?.folder].filter((path) =>
-      path !== undefined
-    );
-    followTree({ serving, settings, tree, stamp, idleAfter, logger, privateFolders });
-    const base = new BaseDir(tree.roots, diskAbilities(tryLibc()), tree.reach);
-    (await accessWarnings(base, policy)).forEach(warn);
-    const transport = sockets.length > 0 ? "linux" : "portable";
+    const identity = { pid: process.pid, uid: process.getuid?.(), config: resolve(path) };
+    const reload = followConfig(store, edits, options);
+    removeSocket = serveLocalStatus(statusFolder, { identity, status, reload, warn });
+    followTree(edits, statusFolder);
+    await report.warnings(first);
     announce(logger, {
       settings,
-      tree,
+      tree: generation.tree,
       protections,
-      port,
-      transport,
-      endpoint,
-      handedOver: handed.length > 0,
+      port: generation.port,
+      transport: generation.sockets.descriptors.length > 0 ? "linux" : "portable",
+      endpoint: first.statusServer?.endpoint,
+      handedOver: ports.handedOver,
     });
     options.onReady();
 
-    logger.log("info", `Stopping ${await Promise.race([stopping.promise, serving.failure])}`);
-    await serving.stop();
+    logger.log("info", `Stopping ${await Promise.race([stopping, serving.failure])}`);
+    await Promise.race([edits.close(), delay(EDIT_TIMEOUT)]);
+    await serving.stop(hurry);
   } finally {
-    await store.close();
-    for (const cleanUp of cleanUps) cleanUp();
+    edits.close();
+    await Promise.all([serving.end(), store.close()]);
+    removeSocket?.();
+    edits.inForce?.removePidFile?.();
   }
 }
 
+/** Returns what reads the file at once, and gives the reasons why it is not wholly in force. */
 function followConfig(
   store: ConfigStore,
-  atStart: Policy,
-  serving: Serving,
+  edits: Edits,
   { source, logger }: SupervisorOptions,
-): void {
+): () => Promise<string[]> {
+  let broken: string | undefined;
   store.watch({
-    onPolicy(reloaded): void {
-      logger.format = reloaded.settings.logFormat;
-      serving.sendPolicy();
-      logger.log("info", `Reloaded ${source.path}`, { event: "reload" });
-      for (const key of livePolicy(atStart, reloaded).needRestart) {
-        logger.log("warn", `The change to ${key} needs a restart`);
-      }
-    },
+    onPolicy: () => edits.onEdit(),
     onWarning: (message) => logger.log("warn", message),
     onBrokenEdit: (message) =>
-      logger.log("error", `${message} (the last good config stays in force)`),
+      logger.log("error", broken = `${message} (the last good config stays in force)`),
   });
+  async function reload(): Promise<string[]> {
+    broken = undefined;
+    store.reload();
+    return broken ? [broken] : await edits.retry();
+  }
   process.on("SIGHUP", () => {
     logger.log("info", `Reading ${source.path} on SIGHUP`);
-    store.reload();
+    reload();
   });
+  return reload;
 }

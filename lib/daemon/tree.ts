@@ -4,6 +4,7 @@ import { allowsUploads, type Policy, type Settings } from "../config/mod.ts";
 import { CONFINES_BY_PATH } from "../platform/mod.ts";
 import { type BaseDir, findRoots, type Reach } from "../storage/mod.ts";
 import { errorCode } from "../system/mod.ts";
+import { needsChroot } from "./closed_folders.ts";
 
 const { R_OK, W_OK, X_OK } = fs.constants;
 
@@ -16,11 +17,15 @@ function realPathIfAny(path: string): string {
 }
 
 /** What the settings' paths name now. Throws if the base dir is not there. */
-export function findTree(settings: Settings, wayOut?: string): { roots: string[]; reach: Reach } {
+export function findTree(
+  settings: Settings,
+  wayOut?: string,
+): { roots: string[]; reach: Reach; chroot?: boolean } {
   const { baseDir, allowLinksTo, hpa } = settings;
   const reach: Reach = { linksTo: allowLinksTo.map(realPathIfAny) };
   if (!hpa?.folders) {
-    return { roots: findRoots(baseDir, wayOut), reach: { ...reach, asRoot: !!hpa } };
+    const roots = findRoots(baseDir, wayOut);
+    return { roots, reach: { ...reach, asRoot: !!hpa }, chroot: needsChroot(roots[0], settings) };
   }
   return {
     roots: ["/"],

@@ -2,6 +2,8 @@
 // calling thread and what it starts, so the child restricts itself and then starts over: the new
 // program has no thread that is older than the rules.
 import process from "node:process";
+import { delay } from "@std/async/delay";
+import { seenFromInside } from "./chroot.ts";
 import type { Confinement, Inmate, Launch, Launched } from "./confined.ts";
 import { readJsonLines, writeJsonLine } from "./json_lines.ts";
 import { Access, landlockVersion, restrictThread, type Rule, rulesToRestart } from "./landlock.ts";
@@ -21,6 +23,7 @@ const ENVIRONMENT = {
   BUN_JSC_forceRAMSize: `${64 * 1024 * 1024}`,
 };
 const F_SETFD = 2;
+const EXIT_TIMEOUT = 2000;
 
 type Terms = Confinement & { descriptors: number[] };
 
@@ -45,7 +48,13 @@ export function launchBunChild<In, Out>(bun: BunApi, launch: Launch<Out>): Launc
   return {
     descriptors,
     send: (message) => writeJsonLine(child.stdin, message),
-    end: () => child.kill("SIGKILL"),
+    async end(): Promise<void> {
+      // It leaves at the end of its input, unless it is stuck.
+      Promise.try(() => child.stdin.end()).catch(() => {});
+      if (await Promise.race([child.exited, delay(EXIT_TIMEOUT)]) === undefined) {
+        child.kill("SIGKILL");
+      }
+    },
   };
 }
 
@@ -92,7 +101,7 @@ export async function runInBunChild<In, Out>(bun: BunApi, inmate: Inmate<In, Out
       return [];
     }
     // This takes what was needed only to start, above all the right to run programs.
-    restrictThread(openLibc(), folderRules(confinement));
+    restrictThread(openLibc(), folderRules(seenFromInside(confinement)));
     return ["Landlock"];
   });
   await readJsonLines<In>(bun.stdin.stream(), hear);

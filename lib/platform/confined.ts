@@ -3,6 +3,8 @@ export interface Confinement {
   /** Folders. */
   read: string[];
   write: string[];
+  /** The confined code will make the one folder its root. */
+  chroot?: boolean;
 }
 
 export interface Launch<Out> {
@@ -19,7 +21,8 @@ export interface Launched<In> {
   /** The numbers that the launch's descriptors have in there. */
   descriptors: number[];
   send(message: In): void;
-  end(): void;
+  /** Resolves once it is gone. */
+  end(): Promise<void>;
 }
 
 /** Gives up what only start-up needed, and names the protections that are then in force. */

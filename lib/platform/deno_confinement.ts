@@ -1,3 +1,4 @@
+import { seenFromInside, withOwnRoot } from "./chroot.ts";
 import type { Confinement, Inmate, Launch, Launched } from "./confined.ts";
 
 /** FFI is for start-up alone: the seal gives it up before the first packet is read. */
@@ -16,10 +17,9 @@ function permissionsFor({ read, write }: Confinement): Deno.PermissionOptionsObj
 }
 
 export function launchDenoWorker<In, Out>(launch: Launch<Out>): Launched<In> {
-  const worker = new Worker(launch.entry, {
-    type: "module",
-    deno: { permissions: permissionsFor(launch.confinement) },
-  });
+  const permissions = permissionsFor(seenFromInside(launch.confinement));
+  const start = (): Worker => new Worker(launch.entry, { type: "module", deno: { permissions } });
+  const worker = launch.confinement.chroot ? withOwnRoot(start) : start();
   Deno.permissions.revokeSync({ name: "run" });
   worker.onmessage = (event: MessageEvent<Out>) => launch.onMessage(event.data);
   worker.onerror = (event) => {
@@ -29,7 +29,7 @@ export function launchDenoWorker<In, Out>(launch: Launch<Out>): Launched<In> {
   return {
     descriptors: launch.descriptors,
     send: (message) => worker.postMessage(message),
-    end: () => worker.terminate(),
+    end: () => Promise.resolve(worker.terminate()),
   };
 }
 

@@ -28,6 +28,7 @@ export interface BunApi {
 export interface BunSink {
   write(text: string): unknown;
   flush(): unknown;
+  end(): unknown;
 }
 
 export interface BunUdpSocket {

@@ -1,19 +1,33 @@
 import { delay } from "@std/async/delay";
 import type { Alias } from "../config/mod.ts";
 import { Recorder } from "../observe/mod.ts";
+import { closeKeptOpen } from "../platform/libc.ts";
 import { diskAbilities, dropPrivileges, type Seal, tryLibc } from "../platform/mod.ts";
 import { Server } from "../server/mod.ts";
 import { BaseDir, Storage } from "../storage/mod.ts";
+import { NearNames } from "../storage/reading/near_names.ts";
 import { plural, UserError } from "../system/mod.ts";
-import { Interfaces, openTransport, type Transport, transportOver } from "../transport/mod.ts";
+import { ListenFilter } from "../transport/listen_filter.ts";
+import {
+  Interfaces,
+  openTransport,
+  type Receiver,
+  type Transport,
+  transportOver,
+} from "../transport/mod.ts";
+import { enterTree } from "./enter_tree.ts";
 import { EventBatch } from "./event_batch.ts";
-import type { Order, Report, Tree } from "./messages.ts";
+import { HostsGate } from "./hosts_gate.ts";
+import { type Order, type Report, STOP_GRACE, type Tree } from "./messages.ts";
 import { OriginFiles } from "./origin_files.ts";
+import { Succession } from "./succession.ts";
 
 type OrderOf<Type> = Extract<Order, { type: Type }>;
 
 interface Built {
   server: Server;
+  receiver: Receiver;
+  succession: Succession;
   transport: Transport;
   storage: Storage;
   recorder: Recorder;
@@ -21,28 +35,32 @@ interface Built {
   origin: OriginFiles | undefined;
 }
 
-const SHUTDOWN_GRACE = 3000;
 /** tftpd-hpa's init script starts the next server a second after it stopped the last. */
-const HPA_SHUTDOWN_GRACE = 400;
+const HPA_STOP_GRACE = 400;
 const FIRST_UNPRIVILEGED_PORT = 1024;
 const IDLE_POLL = 200;
+/** The throughput of its last second is counted within this many ms. */
+const LAST_SAMPLE = 1100;
 
 /** What runs inside the sandbox: it builds the server and carries out the supervisor's orders. */
 export class Service {
   readonly #report: (report: Report) => void;
   readonly #seal: Seal;
   readonly #events: EventBatch;
+  readonly #hosts: HostsGate;
   #built!: Built;
   /** Used one-time aliases that the supervisor may not have heard of, and how many came before. */
   #used: Alias[] = [];
   #usedBefore = 0;
-  #retired = false;
-  #grace = SHUTDOWN_GRACE;
+  readonly #hurry = new AbortController();
+  #stopping: Promise<void> | undefined;
+  #grace = STOP_GRACE;
 
   constructor(report: (report: Report) => void, seal: Seal) {
     this.#report = report;
     this.#seal = seal;
     this.#events = new EventBatch(report);
+    this.#hosts = new HostsGate(report);
   }
 
   async obey(order: Order): Promise<void> {
@@ -51,54 +69,65 @@ export class Service {
       else await this.#carryOut(order, this.#built);
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
+      closeKeptOpen();
       this.#report({ type: "fatal", message: error.message });
     }
   }
 
-  async #carryOut(order: Order, { server, recorder, origin }: Built): Promise<void> {
+  async #carryOut(
+    order: Exclude<Order, { type: "bind" }>,
+    { server, recorder, succession, origin }: Built,
+  ): Promise<void> {
     switch (order.type) {
       case "serve":
         return this.#serve(order);
       case "policy":
         this.#used = this.#used.slice(order.usedHeard - this.#usedBefore);
         this.#usedBefore = order.usedHeard;
+        recorder.configure(order.policy.settings);
         return server.setPolicy(order.policy, this.#used);
       case "status":
         return this.#report({ type: "status", status: server.status(order.query) });
+      case "verdict":
+        return this.#hosts.onVerdict(order);
       case "suspend":
         return void (server.suspension = order.cause);
-      case "retire": {
-        this.#retired = true;
-        const keys = server.retire((key) => this.#report({ type: "released", key }));
-        return this.#report({ type: "retired", legacy: { keys, totals: recorder.totals } });
-      }
+      case "retire":
+        return this.#report({ type: "retired", past: succession.retire(order.kept) });
       case "packet":
-        return server.onPassedPacket(Uint8Array.from(order.bytes), order.key);
       case "released":
-        return void server.inherited?.keys.delete(order.key);
+      case "holds":
+      case "ended":
+        return succession.hear(order);
       case "drain":
-        while (server.idleFor === 0) await delay(IDLE_POLL);
-        return await this.#stop();
+        while (server.idleFor < LAST_SAMPLE || succession.passesPackets) await delay(IDLE_POLL);
+        return await (this.#stopping ??= this.#stop());
+      case "abort":
       case "stop":
-        return await this.#stop();
+        if (order.type === "abort") this.#hurry.abort();
+        return await (this.#stopping ??= this.#stop());
       default:
         return origin!.hear(order);
     }
   }
 
-  async #bind({ policy, tree, threshold, descriptors }: OrderOf<"bind">): Promise<void> {
+  async #bind({ policy, tree, threshold, descriptors, only }: OrderOf<"bind">): Promise<void> {
+    tree = await enterTree(tree, policy);
     const recorder = new Recorder(threshold, (entry) => this.#events.addEntry(entry));
-    if (policy.settings.hpa) this.#grace = HPA_SHUTDOWN_GRACE;
+    if (policy.settings.hpa) this.#grace = HPA_STOP_GRACE;
     const onWarning = (message: string): void => recorder.log("warn", message);
     const libc = tryLibc();
     const interfaces = new Interfaces(libc);
     const storage = new Storage(new BaseDir(tree.roots, diskAbilities(libc), tree.reach));
+    recorder.configure(policy.settings);
+    recorder.hintWith(new NearNames(storage.base));
     const transport = descriptors.length > 0
       ? transportOver(descriptors)
       : await openTransport("portable", { ...policy.settings, onWarning }, interfaces);
     const origin = tree.reach.originCache ? new OriginFiles(this.#report, storage) : undefined;
     const server = new Server({
       origin,
+      hosts: this.#hosts,
       transport,
       interfaces,
       storage,
@@ -110,13 +139,15 @@ export class Service {
         this.#report({ type: "aliasUsed", alias });
       },
     });
-    this.#built = { server, transport, storage, recorder, tree, origin };
+    const receiver = only ? new ListenFilter(server, only, interfaces) : server;
+    const succession = new Succession(server, recorder, this.#report);
+    this.#built = { server, receiver, succession, transport, storage, recorder, tree, origin };
     await server.ready;
     this.#report({ type: "bound", port: transport.port });
   }
 
   #serve({ account, legacy, idleAfter }: OrderOf<"serve">): void {
-    const { server, transport, storage, recorder, tree } = this.#built;
+    const { receiver, succession, transport, storage, recorder, tree } = this.#built;
     if (account) {
       dropPrivileges(account, transport.bindsLater && transport.port < FIRST_UNPRIVILEGED_PORT);
     }
@@ -131,30 +162,29 @@ export class Service {
         }
       });
     }
-    if (legacy) {
-      Object.assign(recorder.totals, legacy.totals);
-      server.inherited = {
-        keys: new Set(legacy.keys),
-        pass: (bytes, key) => this.#report({ type: "packet", key, bytes: [...bytes] }),
-      };
-    }
+    if (legacy) succession.inherit(legacy);
     if (idleAfter !== undefined) this.#reportIdleAfter(idleAfter);
-    transport.start(server);
+    transport.start(receiver);
     this.#report({ type: "serving", protections });
   }
 
   async #reportIdleAfter(time: number): Promise<void> {
-    const { server, transport } = this.#built;
-    while (server.idleFor < time) await delay(time - server.idleFor + 1);
-    if (this.#retired) return;
+    const { server, succession, transport } = this.#built;
+    while (server.idleFor < time || succession.passesPackets) {
+      await delay(Math.max(time - server.idleFor + 1, IDLE_POLL));
+    }
+    if (succession.retired) return;
     // At once, so that the next request stays in the socket for whoever starts us again.
     transport.retire?.();
     this.#report({ type: "idle" });
   }
 
   async #stop(): Promise<void> {
-    await this.#built.server.stop(this.#grace);
+    const { server, transport, recorder } = this.#built;
+    await server.stop(this.#grace, this.#hurry.signal);
+    await Promise.all([transport.close(), recorder.flush()]);
+    closeKeptOpen();
     this.#events.flush();
-    this.#report({ type: "stopped" });
+    this.#report({ type: "stopped", status: server.status({ client: "" }) });
   }
 }

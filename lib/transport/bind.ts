@@ -1,4 +1,5 @@
 import { isIpv6 } from "../address/mod.ts";
+import { isInterfaceName } from "../config/listen.ts";
 import { describeError, errorCode, UserError } from "../system/mod.ts";
 import { ANY_IPV4, ANY_IPV6, type PortRange, type TransportOptions } from "./transport.ts";
 
@@ -16,8 +17,13 @@ export function wildcardFor(address: string): string {
 export function listenedTo(listen: readonly string[]): string[] {
   if (listen.length === 0) return [ANY_IPV4, ANY_IPV6];
   return [...new Set(listen)].filter((one) =>
-    isWildcard(one) || !listen.includes(wildcardFor(one))
+    isWildcard(one) || isInterfaceName(one) || !listen.includes(wildcardFor(one))
   );
+}
+
+/** For the linux transport, which tells interfaces apart by what the kernel says of each packet. */
+export function addressesToBind(listen: readonly string[]): string[] {
+  return listenedTo(listen.some(isInterfaceName) ? [] : listen);
 }
 
 /**
@@ -67,8 +73,9 @@ export async function bindWithin<S>(
   }
 }
 
-export function notUpYet(address: string): string {
-  return `This host has no address ${address} yet. It will be served when it appears.`;
+export function notUpYet(place: string): string {
+  const kind = isInterfaceName(place) ? "interface" : "address";
+  return `This host has no ${kind} ${place} yet. It will be served when it appears.`;
 }
 
 const WAYS_OUT: Record<string, string> = {

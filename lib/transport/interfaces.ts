@@ -23,22 +23,25 @@ export interface LocalAddress {
   broadcast: string | undefined;
 }
 
+type DeviceReader = (device: string, question: number) => number | undefined;
+
 const ETHERNET_MTU = 1500;
 const UDP_HEADER_SIZE = 8;
 const MAX_AGE = 2000;
 const SIOCGIFMTU = 0x8921;
+const SIOCGIFINDEX = 0x8933;
 const AF_UNIX = 1;
 const SOCK_DGRAM = 2;
 
 /** This host's addresses, and what fits on their links. */
 export class Interfaces {
-  readonly #askMtu: ((device: string) => number | undefined) | undefined;
+  readonly #ask: DeviceReader | undefined;
   readonly #mtus = new Map<string, number>();
   #addresses: LocalAddress[] = [];
   #scannedAt = -Infinity;
 
   constructor(libc: Libc | undefined) {
-    this.#askMtu = libc && mtuReader(libc);
+    this.#ask = libc && deviceReader(libc);
   }
 
   scan(): LocalAddress[] {
@@ -58,6 +61,16 @@ export class Interfaces {
     return this.scan().find((local) => local.address === address)?.host ?? address;
   }
 
+  /** As it is now: an interface that is plugged in again has a new one. Needs libc. */
+  indexOf(device: string): number | undefined {
+    return this.#ask?.(device, SIOCGIFINDEX);
+  }
+
+  /** Without libc, only one that has an address is seen. */
+  has(device: string): boolean {
+    return this.indexOf(device) !== undefined || this.scan().some((one) => one.device === device);
+  }
+
   /** The largest block that reaches the client unfragmented, as far as this end can tell. */
   blockSizeFor({ address, local }: Route): number {
     if (isLoopback(address)) return MAX_BLOCK_SIZE;
@@ -74,7 +87,8 @@ export class Interfaces {
 
   #mtuOf(local: LocalAddress | undefined): number {
     if (!local) return ETHERNET_MTU;
-    const mtu = this.#mtus.get(local.device) ?? this.#askMtu?.(local.device) ?? ETHERNET_MTU;
+    const mtu = this.#mtus.get(local.device) ?? this.#ask?.(local.device, SIOCGIFMTU) ??
+      ETHERNET_MTU;
     this.#mtus.set(local.device, mtu);
     return mtu;
   }
@@ -88,21 +102,22 @@ function describe(device: string, info: os.NetworkInterfaceInfo): LocalAddress {
   return {
     address,
     host: isLinkLocal(address) ? `${address}%${zone}` : address,
-    device,
+    // An address may have a label, as in `eth0:1`.
+    device: device.split(":")[0],
     zone,
     subnet,
     broadcast: hasBroadcast ? broadcastAddress(`${address}/${subnet.bits}`) : undefined,
   };
 }
 
-/** Deno refuses /sys, where the MTU could be read without libc. */
-function mtuReader(libc: Libc): (device: string) => number | undefined {
+/** Deno refuses /sys, where these could be read without libc. */
+function deviceReader(libc: Libc): DeviceReader {
   const ioctl = libc.bind("ioctl", "i32", "isize", "buffer");
   const fd = keptOpen(libc, libc.bind("socket", "i32", "i32", "i32")(AF_UNIX, SOCK_DGRAM, 0));
-  return (device) => {
+  return (device, question) => {
     // struct ifreq: 16 bytes of name, then the answer.
     const request = new Uint8Array(40);
     request.set(cString(device).subarray(0, 15));
-    return ioctl(fd, SIOCGIFMTU, request) === 0 ? new Int32Array(request.buffer)[4] : undefined;
+    return ioctl(fd, question, request) === 0 ? new Int32Array(request.buffer)[4] : undefined;
   };
 }

@@ -1,3 +1,4 @@
+import { isInterfaceName } from "../config/listen.ts";
 import { bindSocket, type Socket } from "../platform/mod.ts";
 import { describeError, errorCode } from "../system/mod.ts";
 import { bindAll, isWildcard, listenedTo, notUpYet, wildcardFor } from "./bind.ts";
@@ -20,6 +21,10 @@ const RECEIVE_BUFFER = 212_992;
 const LIMITED_BROADCAST = "255.255.255.255";
 const SCAN_INTERVAL = 1000;
 const MAX_BATCH = 32;
+
+function standsForMany(place: string): boolean {
+  return isWildcard(place) || isInterfaceName(place);
+}
 
 /**
  * The fallback. The runtime's sockets do not say which address a packet came to, so there is one for
@@ -61,7 +66,7 @@ export class PortableTransport implements Transport {
   }
 
   get bindsLater(): boolean {
-    return this.#listened.some(isWildcard) || this.#sockets.size < this.#wanted.size;
+    return this.#listened.some(standsForMany) || this.#sockets.size < this.#wanted.size;
   }
 
   start(receiver: Receiver): void {
@@ -117,10 +122,10 @@ export class PortableTransport implements Transport {
   }
 
   #scan(): void {
-    const named = this.#listened.filter((address) => !isWildcard(address));
+    const named = this.#listened.filter((address) => !standsForMany(address));
     const wanted = new Map(named.map((address) => [this.#interfaces.hostOf(address), false]));
-    for (const { host, broadcast } of this.#interfaces.scan()) {
-      if (!this.#listened.includes(wildcardFor(host))) continue;
+    for (const { host, device, broadcast } of this.#interfaces.scan()) {
+      if (![wildcardFor(host), device].some((place) => this.#listened.includes(place))) continue;
       wanted.set(host, false);
       if (broadcast && !wanted.has(broadcast)) wanted.set(broadcast, true);
     }

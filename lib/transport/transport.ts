@@ -64,12 +64,13 @@ export interface Transport {
   ): Promise<PrivatePort>;
   /** Reads only its private ports and the sockets `kept` from now on. It can still send from all. */
   retire?(kept?: readonly number[]): void;
-  close(): void;
+  /** A promise says when the last descriptor is closed. */
+  close(): void | Promise<void>;
 }
 
 export interface TransportOptions {
   port: number;
-  /** Canonical addresses; `0.0.0.0` and `::` stand for a whole family. Empty for both. */
+  /** Interfaces and canonical addresses; `0.0.0.0` and `::` stand for a family. Empty for both. */
   listen: readonly string[];
   onWarning(message: string): void;
 }

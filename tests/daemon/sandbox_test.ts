@@ -23,7 +23,7 @@ const PROBE = `
   };
   Promise.all(Object.entries(attempts).map(([name, act]) => Promise.try(act).then(() => [name], () => [])))
     .then((names) => recorder.log("warn", "Could: " + names.flat()));
-  transport.start(server);`;
+  transport.start(receiver);`;
 
 async function brokenCopy() {
   const copy = new Scratch();
@@ -33,7 +33,7 @@ async function brokenCopy() {
     const [from, to] of [
       ["new BaseDir(tree.roots,", 'new BaseDir(["/"],'],
       ["storage.sweep(Date.now())", "storage.sweep(0, tree.roots[0])"],
-      ["transport.start(server);", PROBE],
+      ["transport.start(receiver);", PROBE],
       [
         "this.#events.addClient(address)",
         '{ if (address === "127.0.0.66") throw new Error("a fault"); }',

@@ -1,7 +1,7 @@
 import { isIpv6 } from "../../address/mod.ts";
 import { bindIdleSocket, type Libc } from "../../platform/mod.ts";
 import { errorCode } from "../../system/mod.ts";
-import { bindAll, isWildcard, listenedTo, notUpYet } from "../bind.ts";
+import { addressesToBind, bindAll, isWildcard, notUpYet } from "../bind.ts";
 import type { Interfaces } from "../interfaces.ts";
 import { ANY_IPV4, ANY_IPV6, type TransportOptions } from "../transport.ts";
 import * as abi from "./abi.ts";
@@ -17,27 +17,31 @@ interface Bound {
 const DESCRIPTORS_SEARCHED = 256;
 const ONLY_IPV6: SocketOption = [abi.SOL_IPV6, abi.IPV6_V6ONLY, 1];
 const EVEN_IF_ABSENT: SocketOption = [abi.SOL_IP, abi.IP_FREEBIND, 1];
+const SHARED: SocketOption = [abi.SOL_SOCKET, abi.SO_REUSEADDR, 1];
 
 /**
  * Binds the server's port and returns the descriptors. The runtime opens each socket, unless it
- * needs an option before it is bound. Where both families are wanted, `::` hears both.
+ * needs an option before it is bound. Where both families are wanted, `::` hears both. With
+ * `shared`, they are bound beside sockets that allow it.
  */
 export async function bindListeners(
   libc: Libc,
-  options: TransportOptions,
+  options: TransportOptions & { shared?: boolean },
   interfaces: Interfaces,
 ): Promise<number[]> {
   const calls = new SocketCalls(libc);
-  const addresses = listenedTo(options.listen).sort((a, b) => +isIpv6(b) - +isIpv6(a));
+  const addresses = addressesToBind(options.listen).sort((a, b) => +isIpv6(b) - +isIpv6(a));
   const both = addresses.includes(ANY_IPV4) && addresses.includes(ANY_IPV6);
+  const always = options.shared ? [SHARED] : [];
   let ipv4IsHeard = false;
 
   function bind(address: string, port: number): number | undefined {
     if (address === ANY_IPV4 && ipv4IsHeard) return undefined;
-    if (address === ANY_IPV6 && !both) return calls.bind(address, port, [ONLY_IPV6]);
+    if (address === ANY_IPV6 && !both) return calls.bind(address, port, [...always, ONLY_IPV6]);
     const host = isWildcard(address) ? address : interfaces.hostOf(address);
     try {
-      const fd = takeFromRuntime(calls, host, port) ?? calls.bind(host, port);
+      const taken = options.shared ? undefined : takeFromRuntime(calls, host, port);
+      const fd = taken ?? calls.bind(host, port, always);
       if (address === ANY_IPV6) ipv4IsHeard = calls.get(fd, abi.SOL_IPV6, abi.IPV6_V6ONLY) === 0;
       return fd;
     } catch (error) {
@@ -46,7 +50,7 @@ export async function bindListeners(
       if (address === ANY_IPV6 && code !== "EADDRINUSE") return undefined;
       if (code !== "EADDRNOTAVAIL") throw error;
       options.onWarning(notUpYet(address));
-      return calls.bind(host, port, [EVEN_IF_ABSENT]);
+      return calls.bind(host, port, [...always, EVEN_IF_ABSENT]);
     }
   }
 
@@ -64,10 +68,13 @@ function takeFromRuntime(calls: SocketCalls, hostname: string, port: number): nu
   if (!bindIdleSocket) return undefined;
   const udpSockets = (): number[] =>
     Array.from({ length: DESCRIPTORS_SEARCHED }, (_, fd) => fd).filter((fd) => calls.nameOf(fd));
+  // A sandbox may be opening its own ports at the same time.
   const before = udpSockets();
   const socket = bindIdleSocket({ hostname, port });
   try {
-    const fd = udpSockets().find((fd) => !before.includes(fd));
+    const fd = udpSockets().find((fd) =>
+      !before.includes(fd) && calls.nameOf(fd)?.port === socket.port
+    );
     return fd === undefined ? undefined : calls.copy(fd);
   } finally {
     socket.close();

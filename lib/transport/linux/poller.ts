@@ -1,9 +1,9 @@
 import process from "node:process";
-import { bytesOf, type Libc } from "../../platform/mod.ts";
+import { bytesOf, checked, type Libc } from "../../platform/mod.ts";
 import * as abi from "./abi.ts";
 
-/** An idle wait ends this often, so that a closed transport lets its thread go. */
-const IDLE_WAIT = 5000;
+/** An idle wait ends this often, so that a worker that has died lets its sockets go. */
+const IDLE_WAIT = 60_000;
 /** A signal has to be asked of each socket. With more than this, sleep is a short timer instead. */
 const MOST_TO_SIGNAL = 64;
 
@@ -13,6 +13,10 @@ export class Poller {
   readonly sleep: (sockets: () => number[]) => Promise<unknown>;
   /** To be called when there is a new socket. */
   wake = (): void => {};
+  /** Ends a sleep, which would go on watching the sockets of before, and keep them bound. */
+  interrupt = (): void => this.wake();
+  /** Not during a sleep. */
+  close = (): void => {};
   readonly #count: number;
   /** `struct pollfd`: the descriptor, then the wanted events with the returned ones above them. */
   readonly #words: Int32Array;
@@ -27,10 +31,7 @@ export class Poller {
     this.#words = Int32Array.from(fds.flatMap((fd) => [fd, abi.POLLIN]));
     this.#bytes = bytesOf(this.#words);
     this.#ppoll = libc.bind("ppoll", "buffer", "i32", "buffer", "isize");
-    const poll = libc.bindAsync?.("poll", "buffer", "i32", "i32");
-    this.sleep = poll
-      ? () => poll(this.#bytes.slice(), this.#count, IDLE_WAIT)
-      : this.#sleepUntilSignal(libc);
+    this.sleep = libc.bindAsync ? this.#sleepAside(libc) : this.#sleepUntilSignal(libc);
   }
 
   /** Blocks for up to `timeout` ms, which is under a second, and says whether any is readable. */
@@ -45,6 +46,28 @@ export class Poller {
 
   isReadable(index: number): boolean {
     return this.#words[2 * index + 1] >>> 16 !== 0;
+  }
+
+  #sleepAside(libc: Libc): Poller["sleep"] {
+    const poll = libc.bindAsync!("poll", "buffer", "i32", "i32");
+    const [read, write] = ["read", "write"].map((name) =>
+      libc.bind(name, "i32", "buffer", "isize")
+    );
+    const close = libc.bind("close", "i32");
+    const bell = checked(
+      libc,
+      libc.bind("eventfd", "i32", "i32")(0, abi.O_CLOEXEC | abi.O_NONBLOCK),
+    );
+    const count = bytesOf(BigUint64Array.of(1n));
+    this.interrupt = () => write(bell, count, count.length);
+    this.close = () => close(bell);
+    const words = Int32Array.from([...this.#words, bell, abi.POLLIN]);
+    const bytes = bytesOf(words);
+    return async () => {
+      words.set(this.#words);
+      await poll(bytes, this.#count + 1, IDLE_WAIT);
+      if (words.at(-1)! >>> 16 !== 0) read(bell, count.slice(), count.length);
+    };
   }
 
   /** Where C cannot be called on another thread, the kernel can signal when a packet comes. */

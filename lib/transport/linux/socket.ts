@@ -1,5 +1,6 @@
-import { addressBytes, isIpv6 } from "../../address/mod.ts";
+import { addressBytes, addressFromBytes, isIpv6 } from "../../address/mod.ts";
 import { bytesOf, checked, type Libc } from "../../platform/mod.ts";
+import { ANY_IPV4, ANY_IPV6 } from "../transport.ts";
 import * as abi from "./abi.ts";
 
 type Call = ReturnType<Libc["bind"]>;
@@ -71,13 +72,23 @@ export class SocketCalls {
   }
 
   /** Undefined unless it is a UDP socket. */
-  nameOf(fd: number): { ipv6: boolean; port: number } | undefined {
+  nameOf(fd: number): { ipv6: boolean; address: string; port: number } | undefined {
     const name = new DataView(new ArrayBuffer(abi.SockAddr.size6));
     if (this.#getsockname(fd, bytesOf(name), bytesOf(Int32Array.of(name.byteLength))) < 0) return;
     const family = name.getUint16(0, true);
     if (family !== abi.AF_INET && family !== abi.AF_INET6) return;
     if (this.get(fd, abi.SOL_SOCKET, abi.SO_TYPE) !== abi.SOCK_DGRAM) return;
-    return { ipv6: family === abi.AF_INET6, port: name.getUint16(abi.SockAddr.port) };
+    const ipv6 = family === abi.AF_INET6;
+    const [at, size] = ipv6 ? [abi.SockAddr.ipv6, 16] : [abi.SockAddr.ipv4, 4];
+    const address = addressFromBytes(new Uint8Array(name.buffer, at, size));
+    return { ipv6, address, port: name.getUint16(abi.SockAddr.port) };
+  }
+
+  /** The address or the wildcards that a bound socket gets the packets of. */
+  heardBy(fd: number): string[] {
+    const { address } = this.nameOf(fd)!;
+    const both = address === ANY_IPV6 && this.get(fd, abi.SOL_IPV6, abi.IPV6_V6ONLY) === 0;
+    return both ? [ANY_IPV4, ANY_IPV6] : [address];
   }
 
   /** A second descriptor for the socket, above the standard three. */

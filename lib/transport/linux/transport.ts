@@ -37,13 +37,16 @@ export class LinuxTransport implements Transport {
   readonly #reader: Reader;
   readonly #ports: PrivatePorts;
   readonly #poller: Poller;
-  #retired = false;
+  /** Those of the sockets that it still reads. */
+  #heard: number[];
+  #sleeping: Promise<unknown> | undefined;
+  #closing: Promise<void> | undefined;
   #closed = false;
   #servedAt = 0;
 
   constructor(libc: Libc, sockets: number[], ownership?: "owned") {
     const calls = this.#calls = new SocketCalls(libc);
-    const [first] = this.#sockets = sockets;
+    const [first] = this.#heard = this.#sockets = sockets;
     this.port = calls.nameOf(first)!.port;
     const buffer = calls.get(first, abi.SOL_SOCKET, abi.SO_RCVBUF);
     this.capacity = Math.min(MAX_CAPACITY, Math.floor(buffer / BYTES_PER_ACK));
@@ -56,11 +59,10 @@ export class LinuxTransport implements Transport {
   }
 
   async start(receiver: Receiver): Promise<void> {
-    const sockets =
-      (): number[] => [...this.#retired ? [] : this.#sockets, ...this.#ports.open.keys()];
+    const sockets = (): number[] => [...this.#heard, ...this.#ports.open.keys()];
     while (!this.#closed) {
       if (this.#work(receiver)) await new Promise((resolve) => setImmediate(resolve));
-      else await this.#poller.sleep(sockets);
+      else await (this.#sleeping = this.#poller.sleep(sockets));
     }
   }
 
@@ -78,15 +80,23 @@ export class LinuxTransport implements Transport {
     return port;
   }
 
-  retire(): void {
-    this.#retired = true;
-    this.#sockets.forEach((_, index) => this.#poller.leaveOut(index));
+  retire(kept: readonly number[] = []): void {
+    this.#heard = this.#heard.filter((fd) => kept.includes(fd));
+    this.#sockets.forEach((fd, index) => kept.includes(fd) || this.#poller.leaveOut(index));
+    if (!this.#closed) this.#poller.interrupt();
   }
 
-  close(): void {
+  close(): Promise<void> {
+    return this.#closing ??= this.#close();
+  }
+
+  async #close(): Promise<void> {
     this.flush();
+    this.retire();
     this.#closed = true;
-    for (const fd of this.#owned.splice(0)) this.#calls.close(fd);
+    for (const fd of this.#owned) this.#calls.close(fd);
+    await this.#sleeping;
+    this.#poller.close();
   }
 
   /** Serves for one slice. Returns false if it is time to sleep. */
