@@ -1,4 +1,4 @@
-import { SCRIPT } from "./script.ts";
+import SCRIPT from "./script.js" with { type: "text" };
 import { STYLE } from "./style.ts";
 
 const BODY = `<header>
@@ -16,7 +16,7 @@ const BODY = `<header>
   </section>
   <search>
     <label for="filter">Filter</label>
-    <input id="filter" type="search" placeholder="Address or file name" autocomplete="off" spellcheck="false">
+    <input id="filter" type="search" placeholder="Address, MAC or file name" autocomplete="off" spellcheck="false">
     <button id="pause" type="button" aria-pressed="false">Pause</button>
   </search>
   <section aria-labelledby="running-title">
