@@ -7,6 +7,7 @@ import { Server } from "../server/mod.ts";
 import { BaseDir, Storage } from "../storage/mod.ts";
 import { NearNames } from "../storage/reading/near_names.ts";
 import { plural, UserError } from "../system/mod.ts";
+import { tryMacTable } from "../transport/linux/mac_table.ts";
 import { ListenFilter } from "../transport/listen_filter.ts";
 import {
   Interfaces,
@@ -130,6 +131,7 @@ export class Service {
       hosts: this.#hosts,
       transport,
       interfaces,
+      macTable: tryMacTable(libc),
       storage,
       recorder,
       policy,
