@@ -5,6 +5,7 @@ import { type Config, interpret, type Problem } from "./config.ts";
 import { ConfigDocument } from "./document.ts";
 import { type NameRules, parseMapFile } from "./map_file.ts";
 import type { Given } from "./settings.ts";
+import { withoutUsedAliases } from "./used_aliases.ts";
 
 export const DEFAULT_CONFIG_PATH = "/etc/wvtftpd.conf";
 const MAX_CONFIG_SIZE = 16_000_000;
@@ -74,7 +75,7 @@ export function readConfig(source: ConfigSource, bytes?: Uint8Array): Config {
   if (settings.mapFile && !source.flags.mapFile) {
     settings.mapFile = resolve(dirname(source.path), settings.mapFile);
   }
-  return withMapFile(config);
+  return withMapFile(withoutUsedAliases(config, source.path));
 }
 
 /** Adds the rules of the Map File, and its problems. */

@@ -10,6 +10,7 @@ import {
   readConfig,
   readConfigBytes,
 } from "./config_file.ts";
+import { canNoteUse, forgetRemoved, noteAsUsed, NOTES_FOLDER } from "./used_aliases.ts";
 import { updateConfigFile } from "./write_back.ts";
 
 /** Forged senders must not grow the file without end. */
@@ -141,12 +142,14 @@ export class ConfigStore {
   }
 
   #stamps(own = stampOf(this.#source.path)): Stamps {
-    const others = [this.#mapFile, ...this.#source.standIn?.watched ?? []].filter(Boolean);
+    const watched = this.#source.standIn?.watched ?? [NOTES_FOLDER];
+    const others = [this.#mapFile, ...watched].filter(Boolean);
     return [own, others.map(stampOf).join()];
   }
 
   #adopt(config: Config): void {
     this.#config = config;
+    if (!this.#source.standIn) forgetRemoved(this.#source.path, config);
     const stillThere = new Set(
       config.aliases.filter(isAmong([...this.#used.values()])).map(aliasId),
     );
@@ -191,11 +194,15 @@ export class ConfigStore {
       // Whoever runs without a config file has no use for a list of clients.
       const absent = errorCode(error) === "ENOENT" && !this.#source.required;
       if (!this.#writeFailed && !absent) {
+        const kept = canNoteUse()
+          ? `Used one-time aliases are noted in ${NOTES_FOLDER}, and new clients`
+          : "New clients and used one-time aliases are";
         this.#listener?.onWarning(
           `Cannot write back to ${this.#source.path}: ${describeError(error)}. ` +
-            "New clients and used one-time aliases are kept in memory only, until it can.",
+            `${kept} kept in memory only, until it can.`,
         );
       }
+      if (used.length > 0 && noteAsUsed(this.#source.path, used)) this.#settle(used);
       this.#writeFailed = true;
       if (absent || this.#closed) return;
       this.#writeAfter(this.#used.size > 0 ? RETRY_DELAYS.aliases : RETRY_DELAYS.clients);
@@ -205,15 +212,20 @@ export class ConfigStore {
     // Book the change now: the next reload may be far off, or may find the file broken.
     if (this.#digest === basis) this.#digest = result;
     else if (this.#digest !== result) this.#digest = undefined;
-    for (const alias of used) {
-      if (this.#used.get(aliasId(alias)) === alias) this.#used.delete(aliasId(alias));
-    }
+    this.#settle(used);
     for (const address of clients) this.#unwrittenClients.delete(address);
     this.#config = {
       ...this.#config,
-      aliases: without(this.#config.aliases, used),
       newClients: [...new Set([...this.#config.newClients, ...clients])],
     };
+  }
+
+  /** The disk now says that these are used. */
+  #settle(used: Alias[]): void {
+    for (const alias of used) {
+      if (this.#used.get(aliasId(alias)) === alias) this.#used.delete(aliasId(alias));
+    }
+    this.#config = { ...this.#config, aliases: without(this.#config.aliases, used) };
   }
 
   #warnOnce(message: string): void {
