@@ -14,7 +14,7 @@ export function commonContents(binary: Uint8Array, prefix: string): Contents {
     "share/man/man8/wvtftpd.8": conf("wvtftpd.8"),
     "share/wvtftpd/wvtftpd.conf": conf("wvtftpd.conf"),
     "share/doc/wvtftpd/README.md": Deno.readTextFileSync(`${ROOT}/README.md`),
-    "lib/systemd/system/wvtftpd.service": conf("wvtftpd.service").replace(
+    "lib/systemd/system/wvtftpd.service": conf("wvtftpd.service").replaceAll(
       "/usr/sbin/",
       `${prefix}/sbin/`,
     ),

@@ -21,9 +21,17 @@ interface Deb {
 /** Debian's tools insist on an address. The project has none, and this one can belong to nobody. */
 const MAINTAINER = "The wvtftpd project <nobody@wvtftpd.invalid>";
 const DEPENDS = "libc6, libgcc-s1, passwd";
+const STAND_IN_UNITS = [
+  "tftpd-hpa.service",
+  "wvtftpd-hpa-settings.path",
+  "wvtftpd-hpa-settings.service",
+];
 
-const scriptsIn = (folder: string, ...names: string[]): Contents =>
+const filesIn = (folder: string, ...names: string[]): Contents =>
   Object.fromEntries(names.map((name) => [name, conf(`${folder}/${name}`)]));
+
+const placedIn = (folder: string, contents: Contents): Contents =>
+  Object.fromEntries(Object.entries(contents).map(([name, body]) => [`${folder}/${name}`, body]));
 
 export async function makeDebs(build: Build): Promise<void> {
   const native: Deb = {
@@ -35,7 +43,7 @@ export async function makeDebs(build: Build): Promise<void> {
         " sandboxed binary, keeps all traffic on one port, and has one-time aliases.",
     },
     contents: commonContents(build.binary, "/usr"),
-    scripts: scriptsIn("debian", "postinst", "prerm"),
+    scripts: filesIn("debian", "postinst", "prerm", "postrm"),
   };
   const standIn: Deb = {
     name: "wvtftpd-hpa",
@@ -53,10 +61,10 @@ export async function makeDebs(build: Build): Promise<void> {
     contents: {
       "sbin/in.tftpd": build.binary,
       "share/man/man8/in.tftpd.8": conf("wvtftpd.8"),
-      "share/wvtftpd-hpa/start": conf("debian/hpa/start"),
-      "lib/systemd/system/tftpd-hpa.service": conf("debian/hpa/tftpd-hpa.service"),
+      ...placedIn("share/wvtftpd-hpa", filesIn("debian/hpa", "start", "settings")),
+      ...placedIn("lib/systemd/system", filesIn("debian/hpa", ...STAND_IN_UNITS)),
     },
-    scripts: scriptsIn("debian/hpa", "postinst", "prerm", "postrm"),
+    scripts: filesIn("debian/hpa", "preinst", "postinst", "prerm", "postrm", "triggers"),
   };
   await Promise.all([native, standIn].map((deb) => makeDeb(deb, build)));
 }
