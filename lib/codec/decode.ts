@@ -1,7 +1,8 @@
-import { textFromBytes } from "./byte_text.ts";
+import { textBetween } from "./byte_text.ts";
 import {
   DATA_HEADER_SIZE,
   MalformedPacket,
+  NO_OPTIONS,
   Opcode,
   type Options,
   type Packet,
@@ -31,41 +32,47 @@ export function decodePacket(bytes: Uint8Array): Packet {
     case Opcode.write:
       return decodeRequest("write", bytes);
     case Opcode.error: {
-      const [message = ""] = fields(bytes.subarray(4, 4 + MAX_ERROR_TEXT));
+      const [message = ""] = fields(bytes, 4, 4 + MAX_ERROR_TEXT);
       return { type: "error", code: number, message };
     }
     case Opcode.oack:
-      return { type: "oack", options: pairUp(fields(bytes.subarray(2, MAX_REQUEST_SIZE))) };
+      return { type: "oack", options: pairUp(fields(bytes, 2, MAX_REQUEST_SIZE), 0) };
     default:
       throw new MalformedPacket("Unknown opcode");
   }
 }
 
 function decodeRequest(type: Request["type"], bytes: Uint8Array): Request {
-  const [name, modeText, ...rest] = fields(bytes.subarray(2, MAX_REQUEST_SIZE));
-  if (modeText === undefined) throw new MalformedPacket("Request has no mode");
-  const mode = modeText.toLowerCase();
+  const words = fields(bytes, 2, MAX_REQUEST_SIZE);
+  if (words.length < 2) throw new MalformedPacket("Request has no mode");
+  const mode = words[1].toLowerCase();
   if (mode !== "octet" && mode !== "netascii") {
     throw new MalformedPacket("Mode must be octet or netascii");
   }
-  return { type, name, mode, options: pairUp(rest) };
+  // A constant compares faster than text that was just decoded.
+  return {
+    type,
+    name: words[0],
+    mode: mode === "octet" ? "octet" : "netascii",
+    options: pairUp(words, 2),
+  };
 }
 
 /** Splits at NUL. Sloppy firmware leaves out the last one. */
-function fields(bytes: Uint8Array): string[] {
+function fields(bytes: Uint8Array, start: number, limit: number): string[] {
   const found: string[] = [];
-  for (let start = 0; start < bytes.length;) {
-    const nul = bytes.indexOf(0, start);
-    const end = nul < 0 ? bytes.length : nul;
-    found.push(textFromBytes(bytes.subarray(start, end)));
-    start = end + 1;
+  limit = Math.min(limit, bytes.length);
+  for (let end = start; start < limit; start = ++end) {
+    while (end < limit && bytes[end] !== 0) end++;
+    found.push(textBetween(bytes, start, end));
   }
   return found;
 }
 
-function pairUp(words: string[]): Options {
+function pairUp(words: string[], first: number): Options {
+  if (first + 1 >= words.length) return NO_OPTIONS;
   const options = new Map<string, string>();
-  for (let at = 0; at + 1 < words.length;) {
+  for (let at = first; at + 1 < words.length;) {
     // Some phones pad with NULs between and after their options.
     if (words[at] === "") {
       at++;

@@ -1,14 +1,14 @@
 import { bytesFromText } from "./byte_text.ts";
-import { DATA_HEADER_SIZE, Opcode, type Packet } from "./packet.ts";
+import { DATA_HEADER_SIZE, Opcode, type Options, type Packet } from "./packet.ts";
 
 export function encodePacket(packet: Packet): Uint8Array {
   const opcode = Opcode[packet.type];
   switch (packet.type) {
     case "read":
     case "write":
-      return withFields([0, opcode], [packet.name, packet.mode, ...[...packet.options].flat()]);
+      return withFields([0, opcode], [packet.name, packet.mode, ...flatten(packet.options)]);
     case "oack":
-      return withFields([0, opcode], [...packet.options].flat());
+      return withFields([0, opcode], flatten(packet.options));
     case "error":
       return withFields([0, opcode, packet.code >> 8, packet.code], [packet.message]);
     case "ack":
@@ -30,10 +30,18 @@ export function writeDataHeader(into: Uint8Array, at: number, block: number): vo
   into[at + 3] = block;
 }
 
+function flatten(options: Options): string[] {
+  const fields: string[] = [];
+  options.forEach((value, name) => fields.push(name, value));
+  return fields;
+}
+
 function withFields(head: number[], fields: string[]): Uint8Array {
-  const tail = bytesFromText(fields.map((field) => `${field}\0`).join(""));
+  let text = "";
+  for (const field of fields) text += `${field}\0`;
+  const tail = bytesFromText(text);
   const bytes = new Uint8Array(head.length + tail.length);
-  bytes.set(head);
+  for (let at = 0; at < head.length; at++) bytes[at] = head[at];
   bytes.set(tail, head.length);
   return bytes;
 }

@@ -1,4 +1,4 @@
-import type { Options, Request } from "./packet.ts";
+import { NO_OPTIONS, type Options, type Request } from "./packet.ts";
 
 export const DEFAULT_BLOCK_SIZE = 512;
 export const MIN_BLOCK_SIZE = 8;
@@ -31,8 +31,10 @@ export interface Negotiated {
 /** Options that are unknown, refused or malformed are left out, which declines them. */
 export function negotiate(request: Request, limits: OptionLimits, fileSize = 0): Negotiated {
   const asked = (name: string, least: number): number | undefined => {
-    const text = request.options.get(name)?.trim() ?? "";
-    if (limits.refused.includes(name) || !/^\d+$/.test(text)) return undefined;
+    const text = request.options.get(name)?.trim();
+    if (text === undefined || limits.refused.includes(name) || !/^\d+$/.test(text)) {
+      return undefined;
+    }
     const value = Math.min(Number(text), Number.MAX_SAFE_INTEGER);
     return value >= least ? value : undefined;
   };
@@ -53,13 +55,16 @@ export function negotiate(request: Request, limits: OptionLimits, fileSize = 0):
   const seconds = limits.agreesToTimeout ? asked("timeout", 1) : undefined;
   const timeout = seconds && seconds <= MAX_TIMEOUT ? seconds : undefined;
 
-  const answers = new Map(
-    Object.entries({ blksize, tsize, windowsize: windowSize, rollover, timeout }),
-  );
+  const answers = { blksize, tsize, windowsize: windowSize, rollover, timeout };
+  const accepted = request.options.size > 0 ? inOrderOf(request.options, answers) : NO_OPTIONS;
+  return { blockSize, windowSize, rollover: rollover ?? limits.rollover, announcedSize, accepted };
+}
+
+function inOrderOf(asked: Options, answers: Record<string, number | undefined>): Options {
   const accepted = new Map<string, string>();
-  for (const name of request.options.keys()) {
-    const answer = answers.get(name);
+  for (const name of asked.keys()) {
+    const answer = Object.hasOwn(answers, name) ? answers[name] : undefined;
     if (answer !== undefined) accepted.set(name, String(answer));
   }
-  return { blockSize, windowSize, rollover: rollover ?? limits.rollover, announcedSize, accepted };
+  return accepted;
 }

@@ -19,6 +19,8 @@ export type Mode = "octet" | "netascii";
 /** Option values by lower-case name, in the order of the packet. */
 export type Options = ReadonlyMap<string, string>;
 
+export const NO_OPTIONS: Options = new Map();
+
 export interface Request {
   type: "read" | "write";
   /** Bytes that are not UTF-8 are escaped as `textFromBytes` describes. */

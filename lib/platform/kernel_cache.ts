@@ -35,7 +35,7 @@ const RWF_NOWAIT = 8;
 const Statx = { mode: 7, ino: 8, size: 10, ctime: 24, mtime: 28, dev: 34, mount: 36 };
 const PATH_MAX = 4096;
 const NO_NAME = cString("");
-const { ENOENT, ENOTDIR, ELOOP } = os.constants.errno;
+const { EAGAIN, ENOENT, ENOTDIR, ELOOP } = os.constants.errno;
 
 /** tmpfs and ramfs never wait, and refuse to promise so. */
 const IN_MEMORY = [0x01021994, 0x858458f6];
@@ -82,15 +82,19 @@ export class KernelCache {
   /** `struct iovec`, which points at the data. */
   readonly #vector = new Uint32Array(new ArrayBuffer(16));
   readonly #vectorBytes = bytesOf(this.#vector);
+  readonly #sightings = new Map<string, Sighting>();
+  readonly #realPaths = new Map<string, string | undefined>();
   #mount = NaN;
   #mayWait = true;
-  #root = -1;
+  #root: number | undefined;
 
   /** Undefined unless the folder is on a local file system, under Linux 5.12 or later. */
   static of(libc: Libc, folder: string): KernelCache | undefined {
     if (!NUMBERS[process.arch]) return undefined;
     const cache = new KernelCache(libc, folder);
-    return cache.within(() => cache.#probe()) ? cache : undefined;
+    const works = cache.#probe();
+    cache.forget();
+    return works ? cache : undefined;
   }
 
   private constructor(libc: Libc, readonly folder: string) {
@@ -109,23 +113,25 @@ export class KernelCache {
   }
 
   /**
-   * Names mean something only during `work`. The folder is opened anew each time, as its path may
-   * come to name another, and so that its disk can be unmounted.
+   * Until this is called, a question that was asked before gets the same answer. The folder is then
+   * opened anew, as its path may come to name another, and so that its disk can be unmounted.
    */
-  within<T>(work: () => T): T | undefined {
-    const resolve = Resolve.noSymlinks | (Number.isNaN(this.#mount) ? 0 : Resolve.cached);
-    this.#root = this.#openAt(AT_FDCWD, this.#folderName, Open.path, resolve);
-    if (this.#root < 0) return undefined;
-    try {
-      return work();
-    } finally {
-      this.#close(this.#root);
-      this.#root = -1;
-    }
+  forget(): void {
+    if (this.#root === undefined) return;
+    if (this.#root >= 0) this.#close(this.#root);
+    this.#root = undefined;
+    this.#sightings.clear();
+    if (this.#realPaths.size > 0) this.#realPaths.clear();
   }
 
   /** Opens nothing, and follows no link. */
   look(name: string): Sighting {
+    let sighting = this.#sightings.get(name);
+    if (!sighting) this.#sightings.set(name, sighting = this.#look(name));
+    return sighting;
+  }
+
+  #look(name: string): Sighting {
     const fd = this.#open(name, Open.path, Resolve.noSymlinks);
     if (fd === -ENOENT || fd === -ENOTDIR) return "missing";
     if (fd < 0) return fd === -ELOOP ? "link" : "unknown";
@@ -136,6 +142,11 @@ export class KernelCache {
 
   /** The whole path that the name leads to, if all its links stay beneath the folder. */
   realPath(name: string): string | undefined {
+    if (!this.#realPaths.has(name)) this.#realPaths.set(name, this.#realPath(name));
+    return this.#realPaths.get(name);
+  }
+
+  #realPath(name: string): string | undefined {
     const fd = this.#open(name, Open.path, Resolve.noMagicLinks);
     if (fd < 0) return undefined;
     this.#spell(`/proc/self/fd/${fd}`);
@@ -190,6 +201,7 @@ export class KernelCache {
 
   #probe(): boolean {
     const facts = this.#facts;
+    this.#root = this.#openAt(AT_FDCWD, this.#folderName, Open.path, Resolve.noSymlinks);
     if (this.#libc.bind("fstatfs", "i32", "buffer")(this.#root, this.#factBytes) < 0) return false;
     const [type] = facts;
     this.#mayWait = !IN_MEMORY.includes(type);
@@ -210,7 +222,9 @@ export class KernelCache {
 
   /** Gives the descriptor, or a negative errno. */
   #open(name: string, flags: number, links: number): number {
-    if (!this.#spell(name)) return -Infinity;
+    const cached = Resolve.noSymlinks | Resolve.cached;
+    this.#root ??= this.#openAt(AT_FDCWD, this.#folderName, Open.path, cached);
+    if (this.#root < 0 || !this.#spell(name)) return -EAGAIN;
     const resolve = links | Resolve.beneath | Resolve.noXdev | (this.#mayWait ? Resolve.cached : 0);
     return this.#openAt(this.#root, this.#name, flags, resolve);
   }

@@ -62,6 +62,7 @@ export class Server implements Receiver {
   #policy: Policy;
   #accepting = true;
   #batchSize = 0;
+  #requestsReadAt = NaN;
   #kicked = false;
   #cancelTimer: (() => void) | undefined;
   #timerAt = Infinity;
@@ -157,6 +158,8 @@ export class Server implements Receiver {
     if (!this.#accepting || !this.#opener.makeRoom(now)) return;
     session?.replaceWith(request);
     this.#parking.take(key, now);
+    if (now !== this.#requestsReadAt) this.#parts.storage.cached.beginBatch();
+    this.#requestsReadAt = now;
     this.#admit({ key, route: source.route(), request }, now);
   }
 
@@ -166,6 +169,7 @@ export class Server implements Receiver {
       this.#sessions.dropSilentStrangers(now);
     }
     this.#batchSize = 0;
+    this.#parts.storage.cached.endBatch();
     const wakeAt = this.wakeAt = this.#scheduler.run(now);
     this.#parts.transport.flush();
     if (wakeAt >= this.#timerAt) return;

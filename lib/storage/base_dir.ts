@@ -63,8 +63,8 @@ export class BaseDir {
   readonly calls: FileCalls;
   readonly rewrites: Rewrites;
   readonly listings: Listings;
+  readonly kernelCaches: readonly KernelCache[];
   readonly #abilities: DiskAbilities;
-  readonly #kernelCaches: KernelCache[];
   readonly #zones: Record<Use, string[]>;
 
   constructor(
@@ -80,7 +80,7 @@ export class BaseDir {
     this.#abilities = abilities;
     const write = reach.within ?? [this.path];
     this.#zones = { write, read: [...write, ...reach.linksTo ?? []] };
-    this.#kernelCaches = write.flatMap((folder) => abilities.kernelCacheOf?.(folder) ?? []);
+    this.kernelCaches = write.flatMap((folder) => abilities.kernelCacheOf?.(folder) ?? []);
     this.listings = new Listings(this, abilities.namesIn);
   }
 
@@ -148,7 +148,7 @@ export class BaseDir {
 
   /** The way to answers about `path` that never wait, if there is one. */
   kernelCacheAt(path: string): KernelCache | undefined {
-    return this.#kernelCaches.find(({ folder }) => isWithin(folder, path));
+    return this.kernelCaches.find(({ folder }) => isWithin(folder, path));
   }
 
   #allows(real: string, use: Use): boolean {

@@ -15,13 +15,13 @@ const WORLD_READABLE = 0o004;
 /** The real disk behind the resolver. */
 export class Storage implements Files<LocalFile, UploadPlace> {
   readonly roots: readonly string[];
+  readonly cached: CachedLookUp;
   readonly #pool: FilePool;
-  readonly #cached: CachedLookUp;
 
   constructor(readonly base: BaseDir, readonly cache: ChunkCache = new ChunkCache()) {
     this.roots = base.roots;
     this.#pool = new FilePool(base, cache);
-    this.#cached = new CachedLookUp(base, this.#pool, cache);
+    this.cached = new CachedLookUp(base, this.#pool, cache);
   }
 
   /** Whether a read is under way. Uploads are left out: their writes lag behind on purpose. */
@@ -45,7 +45,7 @@ export class Storage implements Files<LocalFile, UploadPlace> {
 
   /** The same, or undefined if that would have to wait. */
   openAtOnce(name: string, settings: Settings): LocalFile | Refusal | undefined {
-    const found = this.canName(name) ? this.#cached.open(name, settings.ignoreCase) : "missing";
+    const found = this.canName(name) ? this.cached.open(name, settings.ignoreCase) : "missing";
     if (found === "missing") return notFound(this.base.pathOf(name));
     return found && this.#admit(found, settings);
   }

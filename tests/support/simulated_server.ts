@@ -12,6 +12,7 @@ function storageOf(files, unsized) {
     roots: ["/"],
     base: { path: "/" },
     cache: {},
+    cached: { beginBatch: NOTHING, endBatch: NOTHING },
     canName: () => true,
     open(name) {
       const bytes = files[name];

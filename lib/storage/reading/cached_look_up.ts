@@ -1,7 +1,7 @@
 import fs from "node:fs";
 import type { KernelCache, Sighting, Stamp } from "../../platform/kernel_cache.ts";
 import type { BaseDir } from "../base_dir.ts";
-import { isPrivate } from "../paths.ts";
+import { isPrivate, isWithin } from "../paths.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import type { FilePool } from "./file_pool.ts";
 import type { OpenFile } from "./open_file.ts";
@@ -15,14 +15,13 @@ type Found = LocalFile | "missing" | undefined;
 
 const { S_IFMT, S_IFREG, S_IFDIR } = fs.constants;
 const DOTS = /\/\.\.?(\/|$)/;
-/** No file system finds such a name under another spelling than one in its folder's listing. */
-const PLAIN_NAME = /^[!-\-0-~][ -~]*$/;
 
-/** Opens files without waiting, as far as the kernel's memory allows. It keeps no answer. */
+/** Opens files without waiting, as far as the kernel's memory allows. */
 export class CachedLookUp {
   readonly #base: BaseDir;
   readonly #pool: FilePool;
   readonly #small: SmallFiles;
+  #inBatch = false;
 
   constructor(base: BaseDir, pool: FilePool, cache: ChunkCache) {
     this.#base = base;
@@ -34,16 +33,39 @@ export class CachedLookUp {
   open(name: string, ignoreCase: boolean): Found {
     const path = this.#base.pathOf(name);
     const kernel = DOTS.test(path) ? undefined : this.#base.kernelCacheAt(path);
-    return kernel?.within(() => {
+    if (!kernel) return undefined;
+    try {
       const found = this.#open(kernel, path);
       return found === "missing" && ignoreCase ? this.#openOtherCase(kernel, name) : found;
-    });
+    } finally {
+      if (!this.#inBatch) kernel.forget();
+    }
+  }
+
+  /** Requests that were read together may share answers, as each is from after they all came. */
+  beginBatch(): void {
+    this.endBatch();
+    this.#inBatch = true;
+  }
+
+  endBatch(): void {
+    if (this.#inBatch) { for (const kernel of this.#base.kernelCaches) kernel.forget(); }
+    this.#inBatch = false;
   }
 
   #open(kernel: KernelCache, path: string): Found {
+    const [folder, name] = split(path);
+    const folderStamp = isWithin(kernel.folder, folder) ? look(kernel, folder) : "unknown";
+    const isFolder = typeof folderStamp === "object";
+    // The kernel knows a miss only once it has waited for it, and each machine has names of its own.
+    const listing = isFolder ? this.#base.listings.known(folder, folderStamp) : undefined;
+    if (listing?.lacks(name)) return "missing";
     const seen = look(kernel, path);
+    if (seen === "unknown" && isFolder && !listing) {
+      this.#base.listings.onSlowMiss(folder, folderStamp);
+    }
+    if (seen === "unknown") return undefined;
     if (seen === "missing") return seen;
-    if (seen === "unknown") return this.#isUnlisted(kernel, path) ? "missing" : undefined;
     if (seen !== "link") return this.#lend(kernel, path, seen);
     const real = realPath(kernel, path) ?? inRealFolder(kernel, path);
     return real === undefined || real === path ? undefined : this.#open(kernel, real);
@@ -52,21 +74,10 @@ export class CachedLookUp {
   #lend(kernel: KernelCache, real: string, stamp: Stamp): Found {
     const isServed = (stamp.mode & S_IFMT) === S_IFREG && !isPrivate(real);
     if (!isServed || this.#base.rewrites.pending(stamp)) return undefined;
-    const open = this.#pool.share(real, stamp);
+    const open = this.#small.share(real, stamp) ?? this.#pool.share(real, stamp);
     if (open || stamp.size > SMALL_FILE) return open;
     const bytes = kernel.readFile(nameIn(kernel, real), stamp);
     return bytes && this.#small.lend(real, stamp, bytes);
-  }
-
-  /** The kernel remembers a miss only once it has waited for it, and each machine has names of its own. */
-  #isUnlisted(kernel: KernelCache, path: string): boolean {
-    const [folder, name] = split(path);
-    const stamp = look(kernel, folder);
-    if (typeof stamp === "string" || !PLAIN_NAME.test(name)) return false;
-    const { listings } = this.#base;
-    const listing = listings.known(folder, stamp);
-    if (!listing) listings.onSlowMiss(folder, stamp);
-    return listing?.spellingsOf(name).length === 0;
   }
 
   #openOtherCase(kernel: KernelCache, name: string): Found {

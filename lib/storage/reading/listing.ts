@@ -1,3 +1,7 @@
+/** No file system finds such a name under a spelling that differs by more than letter case. */
+const PLAIN_NAME = /^[!-\-0-~][ -~]*$/;
+const SLASH = 0x2f;
+
 /** The names in one folder, found whatever their letter case. It takes little more than their text. */
 export class Listing {
   readonly count: number;
@@ -31,6 +35,15 @@ export class Listing {
     }
   }
 
+  get names(): string[] {
+    return this.#text.split("/", this.count);
+  }
+
+  /** Whether opening the name is sure to fail. */
+  lacks(name: string): boolean {
+    return PLAIN_NAME.test(name) && this.spellingsOf(name).length === 0;
+  }
+
   /** Those that differ from `name` in letter case at most. */
   spellingsOf(name: string): string[] {
     const wanted = name.toLowerCase();
@@ -38,7 +51,8 @@ export class Listing {
     const found: string[] = [];
     for (let at = hashOf(wanted) % slots.length; slots[at] !== 0; at = (at + 1) % slots.length) {
       const start = slots[at] - 1;
-      const entry = text.slice(start, text.indexOf("/", start));
+      if (text.charCodeAt(start + name.length) !== SLASH) continue;
+      const entry = text.slice(start, start + name.length);
       if (entry.toLowerCase() === wanted) found.push(entry);
     }
     return found;

@@ -1,6 +1,6 @@
 import { equals } from "@std/bytes/equals";
 import type { Mode } from "../../codec/mod.ts";
-import type { Stamp } from "../../platform/kernel_cache.ts";
+import { isSameStamp, type Stamp } from "../../platform/kernel_cache.ts";
 import type { DiskTurns } from "../disk_turns.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import { ChunkedFile, type FileChunk, LOADED, type Span, versionOf } from "./chunked_file.ts";
@@ -17,6 +17,14 @@ export class SmallFiles {
 
   constructor(readonly cache: ChunkCache, readonly turns: DiskTurns) {}
 
+  /** The file, if it was read after that very look. */
+  share(path: string, stamp: Stamp): SmallFile | undefined {
+    const file = this.#newest.get(path);
+    if (file?.stamp !== stamp) return undefined;
+    file.users++;
+    return file;
+  }
+
   /** It copies `bytes` if it needs them. The caller must release the file. */
   lend(path: string, stamp: Stamp, bytes: Uint8Array): SmallFile | undefined {
     let file = this.#newest.get(path);
@@ -25,8 +33,8 @@ export class SmallFiles {
       this.#used += bytes.length;
       this.#newest.set(path, file = new SmallFile(path, stamp, bytes.slice(), this));
     }
-    file.users++;
-    return file;
+    file.stamp = stamp;
+    return this.share(path, stamp);
   }
 
   onIdle(file: SmallFile): void {
@@ -40,26 +48,23 @@ export class SmallFiles {
 export class SmallFile extends ChunkedFile {
   readonly size: number;
   readonly mode: number;
-  readonly #stamp: Stamp;
   readonly #whole: FileChunk;
   readonly #owner: SmallFiles;
 
-  constructor(path: string, stamp: Stamp, bytes: Uint8Array, owner: SmallFiles) {
+  constructor(path: string, public stamp: Stamp, bytes: Uint8Array, owner: SmallFiles) {
     super(path, owner.cache, owner.turns);
     this.size = bytes.length;
     this.mode = stamp.mode;
-    this.#stamp = stamp;
     this.#whole = { bytes, loaded: LOADED, passed: 0, forget: () => {} };
     this.#owner = owner;
   }
 
   get version(): string {
-    return versionOf(this.#stamp);
+    return versionOf(this.stamp);
   }
 
-  holds({ ctimeMs, mode }: Stamp, bytes: Uint8Array): boolean {
-    return ctimeMs === this.#stamp.ctimeMs && mode === this.mode &&
-      equals(bytes, this.#whole.bytes!);
+  holds(stamp: Stamp, bytes: Uint8Array): boolean {
+    return isSameStamp(stamp, this.stamp) && equals(bytes, this.#whole.bytes!);
   }
 
   countOf(): number {
