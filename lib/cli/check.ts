@@ -11,10 +11,12 @@ import {
 } from "../config/mod.ts";
 import { accessWarnings } from "../daemon/mod.ts";
 import { obstaclesOf } from "../daemon/systemd/obstacles.ts";
+import type { Unit } from "../daemon/systemd/unit.ts";
 import { describeReason, printable } from "../observe/mod.ts";
 import { plural, UserError } from "../system/mod.ts";
 import { lookAtTargets, targetProblem } from "./alias_targets.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
+import { macNotes } from "./macs.ts";
 import type { Offline } from "./offline_resolver.ts";
 import { print, printJson } from "./output.ts";
 import { serviceView } from "./service_view.ts";
@@ -35,28 +37,31 @@ export async function check(invocation: Invocation): Promise<number> {
     ...(unit ? obstaclesOf(unit, config, path) : []).map(({ spoils, message }): Problem => (
       { severity: spoils === "start" ? "error" : "warning", line: 0, message }
     )),
-    ...await servingProblems(config),
+    ...await servingProblems(config, unit),
   ].sort((a, b) => a.line - b.line);
   const errors = problems.filter(({ severity }) => severity === "error").length;
-  if (invocation.has("json")) printJson({ file: path, ok: errors === 0, problems });
-  else {
+  const notes = macNotes(config);
+  if (invocation.has("json")) {
+    printJson({ file: path, ok: errors === 0, problems, ...notes.length > 0 && { notes } });
+  } else {
     for (const { line, file, severity, message } of problems) {
       print(printable(formatProblem(path, { line, file, message: `${severity}: ${message}` })));
     }
+    for (const note of notes) print(printable(`${path}: note: ${note}`));
     const counts = `${plural(errors, "error")}, ${plural(problems.length - errors, "warning")}`;
     print(printable(`${path}: ${problems.length === 0 ? "ok" : counts}`));
   }
   return errors === 0 ? 0 : 1;
 }
 
-async function servingProblems(config: Config): Promise<Problem[]> {
+async function servingProblems(config: Config, unit: Unit | undefined): Promise<Problem[]> {
   const warning = (line: number, message: string): Problem => ({
     severity: "warning",
     line,
     message,
   });
   try {
-    const offline = await lookAtTargets(config);
+    const offline = await lookAtTargets(config, unit);
     const unreachable = await originWarnings(offline, config);
     // Each alias would wait for that origin in vain.
     const aliases = unreachable.length > 0 ? [] : config.aliases;

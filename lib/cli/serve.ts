@@ -83,9 +83,9 @@ export async function runServer(run: ServerRun): Promise<number> {
   } catch (error) {
     if (!(error instanceof UserError)) throw error;
     Object.assign(error, { exitCode: run.failureStatus ?? error.exitCode });
-    notifySystemd({ STATUS: advice?.withCure(error.message) ?? error.message });
     const toLog = ready || logger.format === "json" || journal;
     if (toLog || syslogName) logger.log("error", error.message);
+    notifySystemd({ STATUS: advice?.withCure(error.message) ?? error.message });
     if (inBackground && !ready) reportToForeground(error.message, error.exitCode);
     else if (!toLog || (syslogName && !journal)) throw error;
     return error.exitCode;

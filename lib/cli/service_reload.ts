@@ -1,8 +1,12 @@
-import process from "node:process";
-import { UsageError } from "../system/mod.ts";
+import { findRunningServers, unappliedEdits } from "../daemon/status_socket.ts";
+import { describeError, UsageError, UserError } from "../system/mod.ts";
 
-export function reloadService([pid]: string[]): number {
-  if (!/^[1-9]\d*$/.test(pid ?? "")) throw new UsageError("Give the server's process id.");
-  process.kill(Number(pid), "SIGHUP");
+/** Has the server of this process id read its config, and fails unless all of it is then in force. */
+export async function reloadService([pid]: string[]): Promise<number> {
+  if (!/^\d+$/.test(pid ?? "")) throw new UsageError("Give the server's process id.");
+  const server = (await findRunningServers()).find(({ status }) => status.pid === Number(pid));
+  if (!server) throw new UserError(`Cannot reload: no server answers as process ${pid}.`);
+  const reasons = await unappliedEdits(server).catch((error: unknown) => [describeError(error)]);
+  if (reasons.length > 0) throw new UserError(`Cannot reload: ${reasons.join("; ")}`);
   return 0;
 }

@@ -33,6 +33,8 @@ export class UnitAdvice {
       return [{ ...entry, transfer: { ...entry.transfer, cure: obstacle.message } }];
     }
     if (entry.level === "error" || entry.level === "warn") {
+      const isDue = performance.now() - this.#reviewedAt > REVIEW_INTERVAL;
+      if (isDue || entry.level === "error") this.#review();
       return [{ ...entry, message: this.withCure(entry.message) }];
     }
     if (entry.fields?.event !== "listening" && entry.fields?.event !== "reload") return [entry];
@@ -49,7 +51,6 @@ export class UnitAdvice {
 
   /** A complaint about something that the unit is in the way of keeps only its first sentence. */
   withCure(complaint: string): string {
-    if (performance.now() - this.#reviewedAt > REVIEW_INTERVAL) this.#review();
     const obstacle = this.#obstacles.find(({ subject }) => subject && complaint.includes(subject));
     if (!obstacle) return complaint;
     this.#said.add(obstacle.message);
