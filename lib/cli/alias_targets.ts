@@ -9,9 +9,6 @@ import { NearNames } from "../storage/reading/near_names.ts";
 import { NO_ADDRESS } from "./macs.ts";
 import { lookAsServer, type Offline } from "./offline_resolver.ts";
 
-/** Shared by the aliases of one look, so that each folder is listed once. */
-const nearNames = new WeakMap<Offline["base"], NearNames>();
-
 /** A target is not mapped, and leads to no further alias. */
 export function lookAtTargets(policy: Policy, unit?: Unit): Promise<Offline> {
   return lookAsServer({ ...policy, map: [] }, [], unit);
@@ -34,8 +31,9 @@ export async function targetProblem(
     target,
   );
   if (!(found instanceof Refusal)) return void found.file.release?.();
-  const names = nearNames.get(base) ?? new NearNames(base);
-  nearNames.set(base, names);
-  const cure = (await names.cureFor(found, "case"))?.replace("add an alias", "correct the alias");
+  const cure = (await new NearNames(base).cureFor(found, "case"))?.replace(
+    "add an alias",
+    "correct the alias",
+  );
   return `Alias ${scope}/${name} cannot be served: ${describeReason({ ...found, cure })}`;
 }

@@ -11,7 +11,7 @@ export class Hints {
   readonly #names: Pick<NearNames, "find">;
   readonly #clock: Clock;
   readonly #rates: Record<Likeness, TokenBucket> = {
-    case: new TokenBucket(20, 60),
+    case: new TokenBucket(10, 60),
     spelling: new TokenBucket(5, 30),
   };
 

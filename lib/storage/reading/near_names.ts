@@ -5,15 +5,14 @@ import { LruMap } from "../../system/lru_map.ts";
 import { nearWord } from "../../system/mod.ts";
 import type { BaseDir } from "../base_dir.ts";
 import { isPrivate, isWithin, native } from "../paths.ts";
+import type { Listing } from "./listing.ts";
 
 /** How a name may differ: in letter case alone, or by a slip of the pen too. */
 export type Likeness = "case" | "spelling";
 
-/** A folder's names, by their lower case. */
-type Listing = Map<string, string[]>;
-
+/** Of the folders that are listed. */
 export interface Bounds {
-  /** Of a folder's own size, which grows with its entries. The runtimes read all of them or none. */
+  /** A folder's own size, which grows with its entries. */
   bytes: number;
   entries: number;
 }
@@ -21,7 +20,6 @@ export interface Bounds {
 const CHEAP: Bounds = { bytes: 128 * 1024, entries: 4096 };
 /** For a command, which keeps no client waiting. */
 export const ANY_SIZE: Bounds = { bytes: Infinity, entries: Infinity };
-const LISTINGS_KEPT = 8;
 const LARGE_FOLDERS_KEPT = 256;
 /** Links could make the choices endless. */
 const MAX_STEPS = 32;
@@ -41,9 +39,6 @@ export function cureWith(nearest: string, missing: string, cure: string | undefi
 export class NearNames {
   readonly #base: BaseDir;
   readonly #bounds: Bounds;
-  readonly #listings = new LruMap<string, { stamp: string; names: Promise<Listing | undefined> }>(
-    LISTINGS_KEPT,
-  );
   /** Those whose size did not show it, as on FUSE. */
   readonly #large = new LruMap<string, true>(LARGE_FOLDERS_KEPT);
   #searches = 0;
@@ -80,37 +75,32 @@ export class NearNames {
       const path = this.#base.pathOf(found.join("/"));
       const whole = found.length === parts.length;
       if (isPrivate(path) || (whole && found.every((part, at) => part === parts[at]))) continue;
-      const seen = await this.#look(path);
-      if (whole && seen?.stats.isFile()) return path;
-      if (whole || !seen?.stats.isDirectory()) continue;
-      const choices = choose(parts[found.length], await this.#list(seen), likeness);
+      const stats = await this.#look(path);
+      if (whole && stats?.isFile()) return path;
+      if (whole || !stats?.isDirectory()) continue;
+      const choices = choose(parts[found.length], await this.#list(path, stats), likeness);
       open.push(...choices.reverse().map((choice) => [...found, choice]));
     }
   }
 
   /** Undefined for what is missing, leads out, or is on a disk that hangs. */
-  async #look(path: string): Promise<{ real: string; stats: fs.Stats } | undefined> {
+  async #look(path: string): Promise<fs.Stats | undefined> {
     const base = this.#base;
     if (!base.canName(path) || base.turns.jamAt(path)) return undefined;
     return await base.turns.run(path, async () => {
       const real = await base.realPath(path);
-      return isPrivate(real) ? undefined : { real, stats: await fs.promises.stat(native(real)) };
+      return isPrivate(real) ? undefined : await fs.promises.stat(native(real));
     }).catch(() => undefined);
   }
 
   /** Undefined if it is too large, or may not be read. */
-  #list({ real, stats }: { real: string; stats: fs.Stats }): Promise<Listing | undefined> {
-    const size = Math.max(stats.size, stats.blocks * 512);
-    if (size > this.#bounds.bytes || this.#large.get(real)) return Promise.resolve(undefined);
-    const stamp = `${stats.ino} ${stats.mtimeMs} ${stats.ctimeMs}`;
-    const kept = this.#listings.get(real);
-    if (kept?.stamp === stamp) return kept.names;
-    const names = fs.promises.readdir(native(real)).then((all) => {
-      if (all.length > this.#bounds.entries) return void this.#large.set(real, true);
-      return Map.groupBy(all.sort(), (name) => name.toLowerCase());
-    }, () => undefined);
-    this.#listings.set(real, { stamp, names });
-    return names;
+  async #list(path: string, { size, blocks }: fs.Stats): Promise<Listing | undefined> {
+    if (Math.max(size, blocks * 512) > this.#bounds.bytes || this.#large.get(path)) {
+      return undefined;
+    }
+    const listing = await this.#base.listings.of(path);
+    if (!listing || listing.count <= this.#bounds.entries) return listing;
+    this.#large.set(path, true);
   }
 }
 
@@ -121,9 +111,10 @@ function choose(part: string, listing: Listing | undefined, likeness: Likeness):
     const capitalized = lower.charAt(0).toUpperCase() + lower.slice(1);
     return [...new Set([part, lower, part.toUpperCase(), capitalized])];
   }
-  const same = listing.get(lower);
-  if (same) return same.toSorted((a, b) => Number(b === part) - Number(a === part));
+  const same = listing.spellingsOf(part).sort();
+  if (same.length > 0) return same.sort((a, b) => Number(b === part) - Number(a === part));
   const guessable = part.length >= SHORTEST_GUESSED && part.length <= LONGEST_NAME;
-  if (likeness === "case" || !guessable || listing.size === 0) return [];
-  return [...listing.get(nearWord(lower, [...listing.keys()]) ?? "") ?? []];
+  if (likeness === "case" || !guessable || listing.count === 0) return [];
+  const near = nearWord(lower, listing.names.map((name) => name.toLowerCase()).sort());
+  return near === undefined ? [] : listing.spellingsOf(near);
 }
