@@ -7,7 +7,8 @@ import { startNginx } from "../support/nginx.ts";
 import { noise } from "../support/random.ts";
 import { Scratch } from "../support/scratch.ts";
 import type { Firmware } from "./firmwares.ts";
-import { runGuest, TAP } from "./guest.ts";
+import { runGuest } from "./guest.ts";
+import { GUESTS, plugIn, startDhcp } from "./guest_network.ts";
 
 export interface BootOptions {
   size?: number;
@@ -36,7 +37,6 @@ export interface BootResult {
   log: string;
 }
 
-const GUESTS = "203.0.113";
 const ACTIVATE = ["systemd-socket-activate", "--datagram", "--inetd", "-l", "69", "-E", "DENO_DIR"];
 /** In ms. Longer than the timers of the server and of each firmware, so that a loss is no hang. */
 const SILENCE = 15_000;
@@ -70,24 +70,10 @@ export async function boot(firmware: Firmware, options: BootOptions = {}): Promi
     chain to_guest { type filter hook output priority 0; udp sport 69 ${lose} counter name lost drop; }
   }\n`,
   );
-  await host.sh(
-    `ip tuntap add ${TAP} mode tap`,
-    `ip address add ${GUESTS}.1/24 dev ${TAP}`,
-    `ip link set ${TAP} up`,
-    "echo 1 > /proc/sys/net/ipv4/ip_forward",
-  );
+  await plugIn(host);
+  await host.sh("echo 1 > /proc/sys/net/ipv4/ip_forward");
   await serverHost.sh(`nft -f ${rules}`, link ? `ip route add ${GUESTS}.0/24 via ${FAR_END}` : "");
-  await using dhcp = new Child(host.inside([
-    ...[
-      "dnsmasq",
-      "--no-daemon",
-      "--conf-file=/dev/null",
-      "--port=0",
-      "--leasefile-ro",
-      "--no-ping",
-    ],
-    ...[`--dhcp-range=${GUESTS}.50,${GUESTS}.99`, `--dhcp-boot=${firmware.bootFile},,${address}`],
-  ]));
+  await using _dhcp = await startDhcp(host, { bootFile: firmware.bootFile, server: address });
   const fromWeb = start === "http" || start === "https";
   await using nginx = fromWeb ? await startNginx(serverHost, site, "root") : undefined;
   Deno.mkdirSync(`${site.path}/empty`);
@@ -104,7 +90,6 @@ export async function boot(firmware: Firmware, options: BootOptions = {}): Promi
     ? [...ACTIVATE, ...program, "in.tftpd", "-s", `${site.path}/root`]
     : native;
   await using server = new Child(serverHost.inside(command));
-  await dhcp.says(/IP range/);
   await server.says(/"listening"|Listening on/);
   const failures: string[] = [];
   let checksum: string | undefined;
