@@ -111,8 +111,8 @@ export class Edits {
       logger.log("info", `Reloaded ${path}`, { event: "reload" });
       for (const reason of this.#reasons = live.heldBack) logger.log("warn", reason);
     } catch (error) {
-      const reason = `${path}: ${describeError(error)} (the last good config stays in force)`;
-      if (this.#reasons[0] !== reason) logger.log("error", reason);
+      const reason = `${describeError(error)} (the last good config stays in force)`;
+      if (this.#reasons[0] !== reason) logger.log("error", `${path}: ${reason}`);
       this.#reasons = [reason];
       this.#pending = true;
       // The folder may yet be made, or the port be freed.

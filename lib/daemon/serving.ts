@@ -43,6 +43,7 @@ export interface Generation extends Terms {
 
 /** A stuck disk must not keep the process from stopping. */
 const STOP_TIMEOUT = 5000;
+const LAUNCH_TIMEOUT = 15_000;
 
 /**
  * The sandboxes. One cannot be widened, so for other terms a new one takes over the sockets. The
@@ -89,7 +90,11 @@ export class Serving {
       only: sockets.only,
     } as const;
     try {
-      next.port = (await sandbox.ask(order, "bound")).port;
+      const bound = sandbox.ask(order, "bound");
+      // One that hangs on a disk would hold up all later edits.
+      const answer = await (this.#current ? Promise.race([bound, delay(LAUNCH_TIMEOUT)]) : bound);
+      if (!answer) throw new Error(`A new sandbox for ${tree.roots[0]} does not start`);
+      next.port = answer.port;
       return next;
     } catch (error) {
       await this.#end(next);
@@ -194,9 +199,9 @@ export class Serving {
         return this.#release(news.key, from);
       case "holds":
         from.holds = news.holds;
-        return this.#pass({ type: "holds", holds: this.#holds() }, from);
+        return this.#passHolds();
       case "ended":
-        return this.#pass(news, from);
+        return this.#pass(() => news);
       case "aliasUsed":
         from.usedHeard++;
         this.#parts.onAliasUsed(news.alias);
@@ -207,11 +212,12 @@ export class Serving {
   }
 
   /** In the middle of a handover, it waits for the sandbox that is about to serve. */
-  #pass(passed: Passed, from: Generation): void {
-    this.#handover.then(
-      () => from !== this.#current && this.#current.sandbox.tell(passed),
-      () => {},
-    );
+  #pass(passed: () => Passed): void {
+    this.#handover.then(() => this.#current.sandbox.tell(passed()), () => {});
+  }
+
+  #passHolds(): void {
+    this.#pass(() => ({ type: "holds", holds: this.#holds() }));
   }
 
   #release(key: PeerKey, from: Generation): void {
@@ -231,7 +237,7 @@ export class Serving {
     for (const key of this.#owners.keys()) this.#release(key, old);
     if (this.#retired.delete(old)) {
       if (old.last) this.#past = this.#past.and(old.last);
-      this.#pass({ type: "holds", holds: this.#holds() }, old);
+      this.#passHolds();
     }
     await old.sandbox.end();
     this.#alive.delete(old);

@@ -10,6 +10,7 @@ import type { News, Sandbox } from "../sandbox/mod.ts";
 import { announce } from "./announce.ts";
 import { Edits } from "./edits.ts";
 import { followTree } from "./follow_tree.ts";
+import { readLateCode } from "./late_code.ts";
 import { pathAnchor, withoutSecrets } from "./live_policy.ts";
 import { OriginLinks } from "./origin_links.ts";
 import { Ports } from "./ports.ts";
@@ -101,8 +102,10 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
 
   let removeSocket: (() => void) | undefined;
   try {
+    const lateCode = droppedTo && readLateCode();
     const first = edits.inForce = await maker.make(edited(), await stampOfTree(settings));
     const { generation } = first;
+    await lateCode;
     // Before the sandbox does: a worker changes the user of all threads, and would leave this none.
     if (account && options.reserve) dropPrivileges(account, false, options.reserve);
     const protections = await serving.begin(generation, account);

@@ -1,6 +1,7 @@
 // Bun has no permissions, so its sandbox is a child process under Landlock. Landlock binds only the
 // calling thread and what it starts, so the child restricts itself and then starts over: the new
 // program has no thread that is older than the rules.
+import fs from "node:fs";
 import process from "node:process";
 import { delay } from "@std/async/delay";
 import { seenFromInside } from "./chroot.ts";
@@ -22,6 +23,9 @@ const ENVIRONMENT = {
   // The heap grows in steps that suit the machine's memory. This makes them small, and is no limit.
   BUN_JSC_forceRAMSize: `${64 * 1024 * 1024}`,
 };
+/** By its own path, it may have been replaced by another version, or be closed to the server's user. */
+const ownProgram = (): string =>
+  fs.existsSync("/proc/self/exe") ? "/proc/self/exe" : process.execPath;
 const F_SETFD = 2;
 const EXIT_TIMEOUT = 2000;
 
@@ -34,7 +38,8 @@ export function isBunChild(): boolean {
 export function launchBunChild<In, Out>(bun: BunApi, launch: Launch<Out>): Launched<In> {
   const descriptors = launch.descriptors.map((_, at) => STANDARD_STREAMS.length + at);
   const terms: Terms = { ...launch.confinement, descriptors };
-  const child = bun.spawn([process.execPath, CONFINE, JSON.stringify(terms)], {
+  const child = bun.spawn([ownProgram(), CONFINE, JSON.stringify(terms)], {
+    argv0: process.execPath,
     stdio: [...STANDARD_STREAMS, ...launch.descriptors],
     env: ENVIRONMENT,
     cwd: "/",
@@ -80,8 +85,8 @@ function restartConfined(confinement: Terms, args: string[]): void {
     libc.bind("fcntl", "i32", "i32", "isize")(fd, F_SETFD, 0);
   }
   const execve = libc.bind("execve", "buffer", "buffer", "buffer");
-  restrictThread(libc, [...folderRules(confinement), ...rulesToRestart(process.execPath)]);
-  checked(libc, execve(words[0], list(words), list(variables)));
+  restrictThread(libc, [...folderRules(confinement), ...rulesToRestart(ownProgram())]);
+  checked(libc, execve(cString(ownProgram()), list(words), list(variables)));
 }
 
 export async function runInBunChild<In, Out>(bun: BunApi, inmate: Inmate<In, Out>): Promise<void> {

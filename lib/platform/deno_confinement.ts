@@ -1,5 +1,6 @@
 import { seenFromInside, withOwnRoot } from "./chroot.ts";
 import type { Confinement, Inmate, Launch, Launched } from "./confined.ts";
+import { loaderOf } from "./kept_code.ts";
 
 /** FFI is for start-up alone: the seal gives it up before the first packet is read. */
 function permissionsFor({ read, write }: Confinement): Deno.PermissionOptionsObject {
@@ -18,7 +19,8 @@ function permissionsFor({ read, write }: Confinement): Deno.PermissionOptionsObj
 
 export function launchDenoWorker<In, Out>(launch: Launch<Out>): Launched<In> {
   const permissions = permissionsFor(seenFromInside(launch.confinement));
-  const start = (): Worker => new Worker(launch.entry, { type: "module", deno: { permissions } });
+  const start = (): Worker =>
+    new Worker(loaderOf(launch.entry), { type: "module", deno: { permissions } });
   const worker = launch.confinement.chroot ? withOwnRoot(start) : start();
   Deno.permissions.revokeSync({ name: "run" });
   worker.onmessage = (event: MessageEvent<Out>) => launch.onMessage(event.data);

@@ -8,6 +8,7 @@ interface Question extends PromiseWithResolvers<Answer> {
   text: string;
 }
 
+export const SANDBOX_ENTRY: URL = new URL("./entry.ts", import.meta.url);
 const MAX_UNANSWERED = 64;
 
 function confinementOf({ roots, reach, writable, chroot }: Tree): Confinement {
@@ -43,7 +44,7 @@ export class Sandbox {
     this.#reject = reject;
     promise.catch(() => {});
     this.#inside = launchConfined<Order, Report>({
-      entry: new URL("./entry.ts", import.meta.url),
+      entry: SANDBOX_ENTRY,
       confinement: confinementOf(tree),
       descriptors,
       onDeath: (reason) => this.#fail(new UserError(`The serving thread died: ${reason}`)),

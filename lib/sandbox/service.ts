@@ -1,6 +1,7 @@
 import { delay } from "@std/async/delay";
 import type { Alias } from "../config/mod.ts";
 import { Recorder } from "../observe/mod.ts";
+import { RUNS_FROM_SOURCE } from "../platform/kept_code.ts";
 import { closeKeptOpen } from "../platform/libc.ts";
 import { diskAbilities, dropPrivileges, type Seal, tryLibc } from "../platform/mod.ts";
 import { Server } from "../server/mod.ts";
@@ -113,6 +114,8 @@ export class Service {
   }
 
   async #bind({ policy, tree, threshold, descriptors, only }: OrderOf<"bind">): Promise<void> {
+    // An edit may name a map when the server's user cannot read this.
+    if (RUNS_FROM_SOURCE && policy.settings.user) await import("../resolver/name_map.ts");
     tree = await enterTree(tree, policy);
     const recorder = new Recorder(threshold, (entry) => this.#events.addEntry(entry));
     if (policy.settings.hpa) this.#grace = HPA_STOP_GRACE;

@@ -32,6 +32,11 @@ async function brokenCopy() {
   for (
     const [from, to] of [
       ["new BaseDir(tree.roots,", 'new BaseDir(["/"],'],
+      // Under Deno, libc's calls pass by the permissions. The kernel holds them to their folder.
+      [
+        "diskAbilities(libc)",
+        "{ ...diskAbilities(libc), kernelCacheOf: () => diskAbilities(libc).kernelCacheOf(tree.roots[0]) }",
+      ],
       ["storage.sweep(Date.now())", "storage.sweep(0, tree.roots[0])"],
       ["transport.start(receiver);", PROBE],
       [

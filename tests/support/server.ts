@@ -77,10 +77,18 @@ class Server extends Child {
 }
 
 /** On a free port of loopback, or with `host` on port 69 of that namespace. */
-export async function serve({ site, program = FROM_SOURCE, flags = [], host, ...contents } = {}) {
+export async function serve(
+  { site, program = FROM_SOURCE, flags = [], host, siteFlags, ...contents } = {},
+) {
   const used = site ?? new Site(contents);
   const where = host ? [] : ON_LOOPBACK;
-  const command = [...program, ...used.flags, ...where, "--log-format", "json", ...flags];
+  const command = [
+    ...program,
+    ...siteFlags ?? [...used.flags, ...where],
+    "--log-format",
+    "json",
+    ...flags,
+  ];
   const server = new Server(host?.inside(command) ?? command, { cwd: used.path });
   Object.assign(server, { site: used, ownsSite: !site });
   try {
