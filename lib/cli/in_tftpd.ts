@@ -5,6 +5,8 @@ import { IN_BACKGROUND, startInBackground } from "../daemon/mod.ts";
 import { Exit, HpaError, parseHpaCommandLine, translate } from "../hpa/mod.ts";
 import { printable } from "../observe/mod.ts";
 import { openSyslog, setProcessName } from "../platform/mod.ts";
+import { normalized } from "../resolver/hpa_names.ts";
+import { identifyClient } from "../resolver/mod.ts";
 import { describeError, UserError, VERSION } from "../system/mod.ts";
 import { activatedSockets, inetdSocket } from "../transport/mod.ts";
 import { lookAsServer } from "./offline_resolver.ts";
@@ -39,7 +41,10 @@ async function start(
     print(`wvtftpd ${VERSION}, standing in for tftp-hpa, with remap, with tcpwrappers`);
     return 0;
   }
-  const { source, mode, idleAfter, verbosity, stderr } = await translate(line);
+  const { source, mode, idleAfter, verbosity, stderr, hosts, reserve } = await translate(
+    line,
+    standardInput !== undefined,
+  );
   if (mapTest !== undefined) return await testMap(source, mapTest);
   const sockets = mode === "inetd" && standardInput !== undefined
     ? [standardInput]
@@ -62,21 +67,28 @@ async function start(
     inBackground,
     sockets,
     idleAfter: mode === "inetd" ? idleAfter : undefined,
+    checkHosts: (client, server) => hosts.check(client, server),
+    reserve,
     failureStatus: Exit.system,
   });
 }
 
-/** Prints what the map makes of each line of a file, as a download from 127.0.0.1. */
+/** Prints what the map makes of each line of a file, as a request from loopback: with -c, an upload. */
 async function testMap(source: ConfigSource, path: string): Promise<number> {
   const bytes = await fs.promises.readFile(path).catch((error: unknown) => {
     throw new HpaError(Exit.noInput, `Cannot read ${path}: ${describeError(error)}.`);
   });
   const config = loadConfig(source);
   const { resolver } = await lookAsServer(config);
-  const client = { address: "127.0.0.1", profile: undefined, settings: config.settings };
+  const { onlyFamily, create, normalize } = config.settings.hpa!;
+  const client = identifyClient(config, onlyFamily === 6 ? "::1" : "127.0.0.1");
   for (const name of textFromBytes(bytes).match(/[^\r\n]+/g) ?? []) {
-    const result = await resolver.mapped(client, "read", name);
-    print(printable(result instanceof Refusal ? `Refused: ${result.cause}` : result));
+    const result = await resolver.mapped(client, create ? "write" : "read", name);
+    print(
+      printable(
+        result instanceof Refusal ? `Refused: ${result.cause}` : normalized(result, normalize),
+      ),
+    );
   }
   return 0;
 }

@@ -5,10 +5,12 @@ import { Exit, HpaError } from "./exit_codes.ts";
 
 const TFTP_PORT = 69;
 
-/** `Listen` and `Port` for each `--address`, and `family` if only one is wanted. */
+/** `Listen` and `Port` for each `--address`, and `family` if only one is wanted. `service` is the
+ * port of an address that names none. */
 export async function listenFor(
   addresses: string[],
   family: 4 | 6 | undefined,
+  service = "tftp",
 ): Promise<{ listen: string[]; port: number }> {
   const ports = new Set<number>();
   const listen: string[] = [];
@@ -16,7 +18,7 @@ export async function listenFor(
     const [whole, bracketed, plain, port = ""] =
       /^(?:\[(.*)\]|([^:]*))(?::([^:]*))?$/.exec(address) ?? [];
     if (whole === undefined) throw usageError(`--address must be [HOST][:PORT], not "${address}"`);
-    ports.add(portOf(port));
+    ports.add(portOf(port || service));
     const hosts = await hostsOf(bracketed ?? plain);
     const fitting = hosts.filter((host) => !family || isIpv6(host) === (family === 6));
     if (fitting.length === 0) throw usageError(`--address ${address} is not of IPv${family}`);
@@ -38,7 +40,7 @@ async function hostsOf(host: string): Promise<string[]> {
 }
 
 function portOf(text: string): number {
-  if (text === "" || text === "tftp") return TFTP_PORT;
+  if (text === "tftp") return TFTP_PORT;
   if (/^\d+$/.test(text) && Number(text) <= 65535) return Number(text);
   const services = fs.existsSync("/etc/services") ? fs.readFileSync("/etc/services", "utf8") : "";
   for (const line of services.split("\n")) {
@@ -47,5 +49,5 @@ function portOf(text: string): number {
       return Number.parseInt(number);
     }
   }
-  throw usageError(`--address has the unknown port "${text}"`);
+  throw usageError(`"${text}" is not a port, nor a UDP service in /etc/services`);
 }

@@ -1,25 +1,19 @@
 import { Exit, HpaError } from "./exit_codes.ts";
 
-/** Each long name with its letter. A `:` after that means that it takes a value. */
-const OPTIONS = {
+/** tftpd-hpa 5.2's long names, each with its letter. After it, `:` marks a value that is needed. */
+const OLDER_OPTIONS = {
   "ipv4": "4",
   "ipv6": "6",
   "listen": "l",
   "foreground": "L",
-  "systemd": "",
   "address": "a:",
   "secure": "s",
-  "chroot": "",
   "create": "c",
   "permissive": "p",
   "umask": "U:",
   "user": "u:",
   "map-file": "m:",
-  "mapfile": ":",
-  "map-steps": ":",
-  "map-test": ":",
   "blocksize": "B:",
-  "windowsize": "W:",
   "refuse": "r:",
   "retransmit": "T:",
   "timeout": "t:",
@@ -27,8 +21,26 @@ const OPTIONS = {
   "pidfile": "P:",
   "verbose": "v",
   "verbosity": ":",
-  "stderr": "",
   "version": "V",
+};
+
+/** `=` marks a value that may be attached. */
+const OPTIONS = {
+  ...OLDER_OPTIONS,
+  "systemd": "",
+  "service": "S:",
+  "jail": "j",
+  "path-prefix": ":",
+  "normalize": "=",
+  "validate": "",
+  "read-only": "",
+  "max-upload": ":",
+  "map-steps": ":",
+  "map-test": ":",
+  "windowsize": "W:",
+  "window-bytes": ":",
+  "reject-all": "",
+  "stderr": "",
 };
 
 export type HpaOption = keyof typeof OPTIONS;
@@ -40,7 +52,17 @@ export interface HpaCommandLine {
 }
 
 const NAMES = Object.keys(OPTIONS) as HpaOption[];
-const SYNONYMS: Partial<Record<HpaOption, HpaOption>> = { chroot: "secure", mapfile: "map-file" };
+const SPELLINGS = new Map<string, HpaOption>([
+  ...NAMES.map((name) => [name, name] as const),
+  ["chroot", "secure"],
+  ["mapfile", "map-file"],
+  ["port", "service"],
+  ["ports", "port-range"],
+  ["reject", "refuse"],
+  ["refuse-all", "reject-all"],
+  ["ro", "read-only"],
+  ["max-size", "max-upload"],
+]);
 
 export function usageError(problem: string): HpaError {
   return new HpaError(Exit.usage, `${problem}. See STANDING IN FOR TFTPD-HPA in man wvtftpd.`);
@@ -51,11 +73,13 @@ export function parseHpaCommandLine(args: readonly string[]): HpaCommandLine {
   const line: HpaCommandLine = { options: [], folders: [] };
   const rest = [...args];
   function add(name: HpaOption, attached: string | undefined): void {
-    const takesValue = OPTIONS[name].endsWith(":");
-    if (!takesValue && attached !== undefined) throw usageError(`--${name} takes no value`);
-    const value = takesValue ? attached ?? rest.shift() : "";
+    const kind = OPTIONS[name].at(-1);
+    if (kind !== ":" && kind !== "=" && attached !== undefined) {
+      throw usageError(`--${name} takes no value`);
+    }
+    const value = attached ?? (kind === ":" ? rest.shift() : "");
     if (value === undefined) throw usageError(`--${name} needs a value`);
-    line.options.push([SYNONYMS[name] ?? name, value]);
+    line.options.push([name, value]);
   }
   for (let word; (word = rest.shift()) !== undefined;) {
     if (word === "--") line.folders.push(...rest.splice(0));
@@ -64,7 +88,7 @@ export function parseHpaCommandLine(args: readonly string[]): HpaCommandLine {
       add(longOption(prefix), value);
     } else if (word.startsWith("-") && word !== "-") {
       for (let letters = word.slice(1); letters !== "";) {
-        const name = NAMES.find((one) => OPTIONS[one][0] === letters[0] && letters[0] !== ":");
+        const name = NAMES.find((one) => OPTIONS[one].replace(/[:=]/, "") === letters[0]);
         if (!name) throw usageError(`Unknown option -${letters[0]}`);
         const attached = OPTIONS[name].endsWith(":") ? letters.slice(1) : "";
         add(name, attached || undefined);
@@ -76,14 +100,15 @@ export function parseHpaCommandLine(args: readonly string[]): HpaCommandLine {
 }
 
 function longOption(prefix: string): HpaOption {
-  const exact = NAMES.filter((name) => name === prefix);
-  const found = exact.length > 0 ? exact : NAMES.filter((name) => name.startsWith(prefix));
-  const meant = [...new Set(found.map((name) => SYNONYMS[name] ?? name))];
-  // tftpd-hpa 5.2 has only the one long name for each of these beginnings.
-  const older = meant.filter((name) =>
-    !["map-steps", "map-test", "stderr", "systemd"].includes(name)
+  const exact = SPELLINGS.get(prefix);
+  if (exact) return exact;
+  const found = [...SPELLINGS].filter(([spelling]) => spelling.startsWith(prefix));
+  const meant = [...new Set(found.map(([, name]) => name))];
+  // A newer name must not take a beginning away from a script that already uses it.
+  const older = found.filter(([spelling]) =>
+    spelling in OLDER_OPTIONS || spelling === "windowsize"
   );
-  if (meant.length === 1 || older.length === 1) return older[0] ?? meant[0];
+  if (meant.length === 1 || older.length === 1) return older[0]?.[1] ?? meant[0];
   throw usageError(
     meant.length === 0
       ? `Unknown option --${prefix}`
