@@ -2,9 +2,10 @@ import { Buffer } from "node:buffer";
 import fs from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { bytesFromText, textFromBytes } from "../codec/mod.ts";
+import { type AttributeCopier, attributeCopier } from "./extended_attributes.ts";
 import { type FolderReader, folderReader } from "./folder_reader.ts";
 import { KernelCache } from "./kernel_cache.ts";
-import { cString, keptOpen, type Libc } from "./libc.ts";
+import { checked, cString, keptOpen, type Libc } from "./libc.ts";
 import { bun } from "./runtime.ts";
 
 /** What the runtime and the kernel can do for us. */
@@ -21,6 +22,9 @@ export interface DiskAbilities {
   may?(path: string, rights: number): Promise<boolean>;
   /** Takes a lock that lasts while the file is open. False if another holds it. */
   tryLock?(handle: FileHandle): Promise<boolean>;
+  copyAttributes?: AttributeCopier;
+  /** Turns the handle into one of a new file in memory. Neither runtime makes a handle of a descriptor. */
+  reopenInMemory?(handle: FileHandle): void;
   /** For a runtime that writes on the calling thread. A negative result says nothing of the cause. */
   writeAside?(handle: FileHandle, bytes: Uint8Array, offset: number): Promise<number>;
   /** For a runtime that closes on the calling thread: lets go of the file, leaving a stand-in. */
@@ -29,6 +33,7 @@ export interface DiskAbilities {
 
 const PATH_MAX = 4096;
 const O_CLOEXEC = 0o2000000;
+const MFD_CLOEXEC = 1;
 const LOCK_AT_ONCE = 2 | 4;
 
 export function diskAbilities(libc?: Libc): DiskAbilities {
@@ -50,7 +55,23 @@ export function diskAbilities(libc?: Libc): DiskAbilities {
     },
     kernelCacheOf: (folder) => KernelCache.of(libc, folder),
     namesIn: folderReader(libc),
+    copyAttributes: attributeCopier(libc),
+    reopenInMemory: memoryOpener(libc),
     ...callsAside(libc),
+  };
+}
+
+function memoryOpener(libc: Libc): DiskAbilities["reopenInMemory"] {
+  const create = libc.bind("memfd_create", "buffer", "i32");
+  const dup3 = libc.bind("dup3", "i32", "i32", "i32");
+  const close = libc.bind("close", "i32");
+  return ({ fd }) => {
+    const memory = checked(libc, create(cString("wvtftpd"), MFD_CLOEXEC));
+    try {
+      checked(libc, dup3(memory, fd, O_CLOEXEC));
+    } finally {
+      close(memory);
+    }
   };
 }
 

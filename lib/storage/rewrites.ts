@@ -1,5 +1,6 @@
 import type { Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
+import { dirname } from "@std/path";
 import type { FileCalls } from "./file_calls.ts";
 
 /** A private copy of a file's old bytes, shared by the downloads that had it open. */
@@ -44,19 +45,19 @@ export class Rewrites {
   }
 
   /** Runs `work`, which writes the file in place, while its downloads go on from a copy. */
-  inPlace(stats: Stats, work: () => Promise<void>): Promise<void> {
+  inPlace(path: string, stats: Stats, work: () => Promise<void>): Promise<void> {
     return this.inLine(`${stats.dev} ${stats.ino}`, async () => {
       // Without room for the copy, those downloads end in an error.
-      await this.#moveReaders(stats).catch(() => {});
+      await this.#moveReaders(path, stats).catch(() => {});
       await work();
     });
   }
 
-  async #moveReaders(stats: Stats): Promise<void> {
+  async #moveReaders(path: string, stats: Stats): Promise<void> {
     const readers = (): Rewritable[] => [...this.open].filter((file) => file.isFile(stats));
     const model = readers().find(({ idle }) => !idle);
     if (!model) return;
-    const snapshot = { handle: await this.#calls.openScratch(), users: 0 };
+    const snapshot = { handle: await this.#calls.openScratch(dirname(path)), users: 0 };
     try {
       await this.#calls.copy(model.handle, snapshot.handle, [0, model.size]);
       for (const file of readers()) file.moveTo(snapshot);

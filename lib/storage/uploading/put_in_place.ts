@@ -9,6 +9,8 @@ import { alreadyExists, notFound } from "../refusals.ts";
 import { checkReplaceable, statOrMissing } from "./upload_place.ts";
 import { Versions } from "./versions.ts";
 
+const { O_RDWR, O_WRONLY, R_OK } = fs.constants;
+
 /** An upload that has been received whole. */
 export interface Received {
   base: BaseDir;
@@ -29,7 +31,12 @@ export function putInPlace(upload: Received): Promise<void> {
     await checkReplaceable(base, path, existing, settings);
     const versions = settings.keepVersions > 0 ? new Versions(base, path) : undefined;
     await versions?.keepUnlessSame(upload.handle, upload.size);
-    if (!await renameOver(upload, existing)) await copyInto(upload);
+    try {
+      if (!await renameOver(upload, existing)) await copyInto(upload);
+    } catch (error) {
+      await versions?.takeBack().catch(() => {});
+      throw error;
+    }
     await versions?.dropAllBut(settings.keepVersions);
   });
 }
@@ -50,15 +57,11 @@ async function create({ base, path, settings, handle, temporary }: Received): Pr
   await base.calls.syncFolder(dirname(path));
 }
 
-/** The atomic way. Returns false if it would not keep the file's owner, mode and links. */
-async function renameOver(upload: Received, { uid, gid, mode, nlink }: fs.Stats): Promise<boolean> {
+/** The atomic way. Returns false if it would not keep all that the file has besides its bytes. */
+async function renameOver(upload: Received, existing: fs.Stats): Promise<boolean> {
   const { base, path, handle, temporary } = upload;
-  if (temporary === undefined || nlink > 1) return false;
-  const own = await handle.stat();
-  const owned = (own.uid === uid && own.gid === gid) ||
-    await handle.chown(uid, gid).then(() => true, () => false);
-  if (!owned) return false;
-  await handle.chmod(mode & 0o777);
+  if (temporary === undefined || existing.nlink > 1) return false;
+  if (!await takeOnTraits(upload, existing).catch(() => false)) return false;
   await handle.sync();
   try {
     await fs.promises.rename(native(temporary), native(path));
@@ -71,18 +74,36 @@ async function renameOver(upload: Received, { uid, gid, mode, nlink }: fs.Stats)
   return true;
 }
 
-function copyInto({ base, path, handle, size }: Received): Promise<void> {
+/** Gives the upload the owner, attributes and mode of the file. Each takes a right that may be lacking. */
+async function takeOnTraits(
+  { base, path, handle }: Received,
+  { uid, gid, mode }: fs.Stats,
+): Promise<boolean> {
+  const own = await handle.stat();
+  if (own.uid !== uid || own.gid !== gid) await handle.chown(uid, gid);
+  if (!await base.calls.copyAttributes(path, handle)) return false;
+  await handle.chmod(mode & 0o777);
+  return true;
+}
+
+async function copyInto({ base, path, handle, size }: Received): Promise<void> {
   const { calls } = base;
-  return calls.using(fs.promises.open(native(path), fs.constants.O_WRONLY), async (target) => {
+  const mayRead = await calls.may(path, R_OK);
+  await calls.using(fs.promises.open(native(path), mayRead ? O_RDWR : O_WRONLY), async (target) => {
     await base.confirm(target, path, "write");
-    await base.rewrites.inPlace(await target.stat(), async () => {
-      const { size: oldSize } = await target.stat();
-      // It grows first, so that a full disk shows while the old bytes are still whole.
-      await calls.copy(handle, target, [oldSize, size]).catch(async (error: unknown) => {
+    await base.rewrites.inPlace(path, await target.stat(), async () => {
+      const { size: oldSize, blocks } = await target.stat();
+      const overlap = Math.min(oldSize, size);
+      // All the room is taken first, so that a full disk shows while the old bytes are still whole.
+      try {
+        const hasHoles = blocks * 512 < oldSize;
+        if (hasHoles && mayRead) await calls.copy(target, target, [0, overlap]);
+        await calls.copy(handle, target, [oldSize, size]);
+      } catch (error) {
         await target.truncate(oldSize);
         throw error;
-      });
-      await calls.copy(handle, target, [0, Math.min(oldSize, size)]);
+      }
+      await calls.copy(handle, target, [0, overlap]);
       await target.truncate(size);
       await target.sync();
     });

@@ -97,7 +97,7 @@ export class UploadFile {
 
   async #open({ createFolder, spooled }: UploadPlace): Promise<void> {
     const base = this.#base;
-    if (spooled) return void (this.#handle = await base.calls.openScratch());
+    if (spooled) return void (this.#handle = await base.calls.openScratch(dirname(this.path)));
     for (const folder of createFolder ? await missingFolders(dirname(this.path)) : []) {
       await fs.promises.mkdir(native(folder), 0o755).then(
         () => this.#madeFolders.unshift(folder),

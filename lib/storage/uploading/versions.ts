@@ -14,6 +14,7 @@ export class Versions {
   readonly #base: BaseDir;
   readonly #path: string;
   readonly #folder: string;
+  #justKept: string | undefined;
 
   constructor(base: BaseDir, path: string) {
     this.#base = base;
@@ -21,14 +22,25 @@ export class Versions {
     this.#folder = join(dirname(path), VERSIONS);
   }
 
-  /** Copies the file, and syncs the copy, unless it is empty or the same as `next`. */
-  async keepUnlessSame(next: FileHandle, nextSize: number): Promise<void> {
-    const { calls } = this.#base;
-    await calls.using(fs.promises.open(native(this.#path), "r"), async (old) => {
-      await this.#base.confirm(old, this.#path, "write");
-      const stats = await old.stat();
-      const same = stats.size === nextSize && await calls.haveSameBytes(old, next, nextSize);
-      if (stats.size > 0 && !same) await this.#keep(old, stats);
+  /**
+   * Copies the file, and syncs the copy, unless it is empty or the same as `next`. Nor is it kept twice
+   * in a row, as it would be after a replacement that was cut short.
+   */
+  keepUnlessSame(next: FileHandle, nextSize: number): Promise<void> {
+    return this.#withFile(async (old, stats) => {
+      const same = stats.size === nextSize &&
+        await this.#base.calls.haveSameBytes(old, next, nextSize);
+      if (stats.size === 0 || same) return;
+      const newest = (await this.#list()).at(-1);
+      if (!newest || !await this.#isCopy(newest.path, old)) await this.#keep(old, stats);
+    });
+  }
+
+  /** After a replacement has failed: drops the version that was just kept, if the file is unharmed. */
+  takeBack(): Promise<void> {
+    return this.#withFile(async (file) => {
+      const kept = this.#justKept;
+      if (kept && await this.#isCopy(kept, file)) await fs.promises.unlink(native(kept));
     });
   }
 
@@ -36,6 +48,26 @@ export class Versions {
     for (const { path } of (await this.#list()).slice(0, -count)) {
       await fs.promises.unlink(native(path)).catch(() => {});
     }
+  }
+
+  #withFile(work: (file: FileHandle, stats: fs.Stats) => Promise<void>): Promise<void> {
+    return this.#base.calls.using(fs.promises.open(native(this.#path), "r"), async (file) => {
+      await this.#base.confirm(file, this.#path, "write");
+      await work(file, await file.stat());
+    });
+  }
+
+  async #isCopy(version: string, file: FileHandle): Promise<boolean> {
+    const { calls } = this.#base;
+    const [stats, { size }] = [
+      await fs.promises.lstat(native(version)).catch(() => undefined),
+      await file.stat(),
+    ];
+    if (!stats?.isFile() || stats.size !== size) return false;
+    const opening = fs.promises.open(native(version), "r");
+    return await calls.using(opening, (copy) => calls.haveSameBytes(copy, file, size)).catch(() =>
+      false
+    );
   }
 
   async #keep(old: FileHandle, stats: fs.Stats): Promise<void> {
@@ -55,8 +87,9 @@ export class Versions {
         await calls.copy(old, copy, [0, stats.size]);
         await copy.chmod(stats.mode & 0o644 | 0o400);
         await copy.sync();
-        const name = `${basename(this.#path)}.${stamp}`;
-        await fs.promises.rename(native(draft), native(join(this.#folder, name)));
+        const version = join(this.#folder, `${basename(this.#path)}.${stamp}`);
+        await fs.promises.rename(native(draft), native(version));
+        this.#justKept = version;
       });
     } catch (error) {
       await fs.promises.unlink(native(draft)).catch(() => {});
