@@ -1,17 +1,14 @@
 // Debian's real in.tftpd is the oracle. `differs` marks what the manual lists as deliberate.
 import { assert, assertEquals, assertNotEquals } from "@std/assert";
-import { PEER_LIBRARIES } from "../../scripts/support/peers.ts";
-import { unpack } from "../../scripts/support/debian.ts";
 import { seeded } from "../../scripts/support/random.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";
 import { attempt } from "../../scripts/support/shell.ts";
 import { seeds } from "../support/effort.ts";
-import { inTftpd, STAND_IN } from "../support/hpa.ts";
+import { inTftpd, ORACLE_NEEDS, real, STAND_IN } from "../support/hpa.ts";
 import { testWith } from "../support/needs.ts";
 import { rrq, textOf } from "../support/packets.ts";
 
-const test = await testWith("root", "iproute2", ...PEER_LIBRARIES);
-const real = async () => [`${(await unpack("tftpd-hpa")).root}/usr/sbin/in.tftpd`];
+const test = await testWith(...ORACLE_NEEDS);
 const R = String.raw;
 
 function tree() {

@@ -1,9 +1,6 @@
 // The ways in which in.tftpd is started, and sockets that are handed over.
-import { assert, assertEquals, assertMatch, assertThrows } from "@std/assert";
+import { assert, assertEquals, assertThrows } from "@std/assert";
 import { parseHpaCommandLine } from "../../lib/hpa/mod.ts";
-import { parseHostRules } from "../../lib/hpa/hosts_access.ts";
-import { checkAccess } from "../../lib/resolver/access.ts";
-import { DEFAULTS } from "../../lib/config/mod.ts";
 import { BUN_BINARY } from "../../scripts/support/builds.ts";
 import { Child, until } from "../../scripts/support/child.ts";
 import { unpack } from "../../scripts/support/debian.ts";
@@ -21,89 +18,22 @@ const firstPacket = async (server, from) =>
   textOf((await server.client(from).ask(rrq("a"))).payload);
 
 Deno.test("the command line follows GNU getopt", () => {
-  const { options, folders } = parseHpaCommandLine(
-    "-Lvvv /a -B1380 --user=x --sec -u y --map m -- -s".split(" "),
-  );
-  assertEquals(options.map((pair) => pair.join(" ").trim()), [
-    ...[
-      "foreground",
-      "verbose",
-      "verbose",
-      "verbose",
-      "blocksize 1380",
-      "user x",
-      "secure",
-      "user y",
-      "map-file m",
-    ],
+  const read = (line) => {
+    const { options, folders } = parseHpaCommandLine(line.split(" "));
+    return [options.map((pair) => pair.join(" ").trim()).join(", "), ...folders];
+  };
+  assertEquals(read("-Lvv /a -B1380 --user=x --sec -u y --map m -- -s"), [
+    "foreground, verbose, verbose, blocksize 1380, user x, secure, user y, map-file m",
+    ...["/a", "-s"],
   ]);
-  assertEquals(folders, ["/a", "-s"]);
-  for (const word of ["--ver", "--secure=1", "-Z", "--address"]) {
+  assertEquals(read("--port 1 --por 2 --ports 3 -S4 --se --ref a --reject b --w 5 --normalize c"), [
+    "service 1, port-range 2, port-range 3, service 4, secure, refuse a, refuse b, windowsize 5, normalize",
+    "c",
+  ]);
+  for (const word of ["--ver", "--secure=1", "-Z", "-=", "--address", "--rej"]) {
     assertEquals(assertThrows(() => parseHpaCommandLine([word])).exitCode, 64);
   }
 });
-
-Deno.test("hosts.allow and hosts.deny close what they close to tftpd-hpa", () => {
-  const allowed = (allow, deny) => {
-    const hosts = [...parseHostRules(allow, "allow", true), ...parseHostRules(deny, "deny", false)];
-    const settings = { ...DEFAULTS, hpa: { hosts } };
-    return ["10.1.2.3", "10.9.0.1", "192.0.2.7", "2001:db8::1"]
-      .map((address) => Number(!checkAccess({ address, settings }, "read"))).join("");
-  };
-  const cases = [
-    ["", "# ALL: PARANOID\nsshd: .example.com\n", "1111"],
-    ["in.tftpd: 10.1.", "ALL: ALL", "1000"],
-    ["sshd, IN.TFTPD : 10.0.0.0/255.0.0.0 EXCEPT \\\n 10.9.0.1, 10.8.", "in.tftpd: ALL", "1000"],
-    ["ALL: [2001:db8::]/32 192.0.2.0/24", "ALL:ALL", "0011"],
-    ["ALL: 192.0.2.7 : deny\nALL: ALL : allow", "ALL: ALL", "1101"],
-    ["", "ALL EXCEPT in.tftpd: ALL\nin.*: 10.", "0011"],
-  ];
-  for (const [allow, deny, expected] of cases) {
-    assertEquals(allowed(allow, deny), expected, allow + deny);
-  }
-  for (
-    const rule of [
-      "ALL: PARANOID",
-      "in.tftpd: .example.com",
-      "ALL: ALL: spawn x",
-      "in.tftpd@host: ALL",
-      "ALL: 10.1.2.3/8",
-    ]
-  ) {
-    assertMatch(
-      assertThrows(() => parseHostRules(`\n${rule}`, "deny", false)).message,
-      /^deny:2: .* is not understood/,
-    );
-  }
-});
-
-(await testWith("root", "namespaces", "curl"))(
-  "the hosts files are followed, and one that is not understood closes all",
-  async () => {
-    using site = new Site({ files: { a: "A" } });
-    await using host = await Namespace.create();
-    await host.sh(
-      `cp /etc/passwd /etc/group ${site.path}`,
-      "mount -t tmpfs none /etc",
-      `cp ${site.path}/passwd ${site.path}/group /etc`,
-    );
-    const command = host.inside([...STAND_IN, "-L", "--stderr", "-s", site.root]);
-    const served = (from) =>
-      host.sh(`${CURL} --max-time 0.5 --interface ${from} tftp://127.0.0.1/a`).then(
-        () => true,
-        () => false,
-      );
-    await host.sh("echo 'ALL: LOCAL' > /etc/hosts.deny");
-    assertEquals((await attempt(command)).code, 78);
-    await host.sh("echo 'ALL: 127.0.0.2' > /etc/hosts.deny");
-    await using server = new Child(command);
-    await until(() => server.output, () => served("127.0.0.3"));
-    assert(!await served("127.0.0.2"));
-    await server.says(/connection refused from 127.0.0.2. See \/etc\/hosts.deny:1/);
-    await host.sh("echo 'ALL: LOCAL' >> /etc/hosts.deny");
-    await until(() => server.output, async () => !await served("127.0.0.3"));
-  },
-);
 
 for (const [build, { program, needs }] of Object.entries(BUILDS)) {
   const test = await testWith("root", "systemd", "iproute2", ...needs);

@@ -3,7 +3,7 @@ import { assert, assertEquals } from "@std/assert";
 import { delay } from "@std/async/delay";
 import { Namespace } from "../../scripts/support/namespace.ts";
 import { noise } from "../../scripts/support/random.ts";
-import { attempt } from "../../scripts/support/shell.ts";
+import { attempt, run } from "../../scripts/support/shell.ts";
 import { BUILDS, testWith } from "../support/needs.ts";
 import { ack, data, error, wrq } from "../support/packets.ts";
 import { assertSameBytes } from "../support/same_bytes.ts";
@@ -57,6 +57,39 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     }
   });
 
+  (await testWith("root", "acl", "attr", ...needs))(
+    `a replaced file keeps its ACL and attributes, and is swapped whole where it can be (${build})`,
+    async () => {
+      using site = new Site();
+      Deno.chmodSync(site.root, 0o777);
+      await using server = await serve({ site, program, flags: FLAGS });
+      const cases = [
+        [
+          "swapped",
+          "setfacl -m u:1234:r $0; setfattr -n user.a -v 0x00ff $0; setfattr -n user.b $0",
+        ],
+        // The folder would hand a new file an ACL that this one lacks.
+        ["swapped", "setfacl -d -m u:1234:rw ."],
+        ["copied in", "chown 0 $0; setfacl -m u:nobody:rw $0; setfattr -n user.a -v 1 $0"],
+        ["copied in", "setfattr -n security.mine -v 1 $0"],
+        ["copied in", "setfattr -n user.a -v 1 $0; chmod 200 $0"],
+      ];
+      for (const [at, [way, prepare]] of cases.entries()) {
+        const path = site.write(`root/${at}`, "old", 0o640);
+        Deno.chownSync(path, NOBODY, NOBODY);
+        await run(["sh", "-ec", prepare, path], { cwd: site.root });
+        const traits = async () => [
+          traitsOf(path),
+          (await run(["getfattr", "-dm-", "-ehex", path])).split("\n").sort(),
+        ];
+        const [before, { ino }] = [await traits(), Deno.statSync(path)];
+        assertEquals(await server.put(`${at}`, "new"), "ok", prepare);
+        assertEquals([site.text(`root/${at}`), await traits()], ["new", before], prepare);
+        assertEquals(Deno.statSync(path).ino === ino ? "copied in" : "swapped", way, prepare);
+      }
+    },
+  );
+
   test(`in a closed folder a broken upload harms nothing, and a new name is refused at once (${build})`, async () => {
     using site = new Site();
     site.write("root/config", "old", 0o666);
@@ -101,10 +134,12 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
         "tftp://127.0.0.1/file",
       ];
       const CURL_DISK_FULL = 70;
-      assertEquals([(await attempt(host.inside(put))).code, await host.sh(`cat ${file}`)], [
-        CURL_DISK_FULL,
-        "old\n",
-      ]);
+      // The second is as long as the upload, but has no room on the disk yet.
+      for (const size of [4, NEW.length]) {
+        const before = await host.sh(`truncate -s ${size} ${file}`, `cksum ${file}`);
+        const { code } = await attempt(host.inside(put));
+        assertEquals([code, await host.sh(`cksum ${file}`)], [CURL_DISK_FULL, before]);
+      }
     },
   );
 

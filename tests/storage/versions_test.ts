@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { delay } from "@std/async/delay";
+import { Namespace } from "../../scripts/support/namespace.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { exists } from "../../scripts/support/shell.ts";
 import { BUILDS, testWith } from "../support/needs.ts";
@@ -47,6 +48,44 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       assertEquals(answers, [1, 2, 2], folder);
     }
     assertEquals(versionsIn(server.site), ["old"]);
+  });
+
+  (await testWith("root", "namespaces", "curl", ...needs))(
+    `uploads that fail on a full disk push out no version (${build})`,
+    async () => {
+      using site = new Site();
+      await using host = await Namespace.create();
+      // With a second link it is copied in, and the disk has room for the upload only once.
+      await host.sh(
+        `mount -t tmpfs -o size=128k none ${site.root}`,
+        `cd ${site.root}`,
+        "echo 0 > config; ln config link",
+      );
+      await using _server = await serve({ site, host, program, flags: keeping(3) });
+      const put = (contents) =>
+        host.sh(
+          `curl -s --noproxy '*' -T ${
+            site.write("mine", contents)
+          } tftp://127.0.0.1/config || echo $?`,
+        );
+      const all = () => host.sh(`cd ${site.root}`, `cat ${FOLDER}/* config | xargs`);
+      for (const text of ["1\n", "2\n", "3\n"]) assertEquals(await put(text), "");
+      for (let round = 0; round < 3; round++) assertEquals(await put(noise(80_000)), "70\n");
+      assertEquals(await all(), "0 1 2 3\n");
+      await put("4\n");
+      assertEquals(await all(), "1 2 3 4\n");
+    },
+  );
+
+  test(`a version that a cut replacement left is not kept again (${build})`, async () => {
+    const files = {
+      config: "two",
+      [`${FOLDER}/config.2001-01-01T000000.000Z`]: "one",
+      [`${FOLDER}/config.2002-01-01T000000.000Z`]: "two",
+    };
+    await using server = await serve({ program, files, flags: keeping(2) });
+    assertEquals(await server.put("config", "three"), "ok");
+    assertEquals(versionsIn(server.site), ["one", "two"]);
   });
 
   test(`a kill at any moment loses neither the old file nor an acknowledged one (${build})`, async () => {

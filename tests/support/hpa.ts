@@ -1,10 +1,25 @@
 import { FROM_SOURCE } from "../../scripts/support/builds.ts";
 import { Child, until } from "../../scripts/support/child.ts";
-import { stopFamily } from "../../scripts/support/peers.ts";
+import { unpack } from "../../scripts/support/debian.ts";
+import { PEER_LIBRARIES, stopFamily } from "../../scripts/support/peers.ts";
 import { run } from "../../scripts/support/shell.ts";
 import { Client } from "./client.ts";
+import { BUILDS } from "./needs.ts";
 
 export const STAND_IN = [...FROM_SOURCE, "in.tftpd"];
+
+/** What Debian's server needs, for `testWith`. */
+export const ORACLE_NEEDS = ["root", "iproute2", ...PEER_LIBRARIES];
+
+export const real = async () => [`${(await unpack("tftpd-hpa")).root}/usr/sbin/in.tftpd`];
+
+/** The command of Debian's in.tftpd and of both builds of ours, by name. */
+export async function allServers() {
+  const ours = Object.entries(BUILDS).map((
+    [build, { program }],
+  ) => [build, [...program, "in.tftpd"]]);
+  return [["Debian", await real()], ...ours];
+}
 
 export function freePort() {
   const probe = Deno.listenDatagram({ transport: "udp", hostname: "::", port: 0 });
