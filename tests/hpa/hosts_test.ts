@@ -94,11 +94,13 @@ const OPTIONS = [
 
 function randomFile(random) {
   const pick = (choices) => choices[Math.floor(random() * choices.length)];
+  // After an aclexec, libwrap forgets the match of a rule with options in hosts.deny. Ours obeys it.
+  const options = OPTIONS.filter((option) => !option.startsWith("aclexec"));
   const gaps = [" ", ",", " \\\n", " EXCEPT ", " # "];
   const list = (words) => pick(words) + (random() < 0.5 ? pick(gaps) + list(words) : "");
   const rule = () =>
     `${random() < 0.7 ? "ALL" : list(DAEMONS)}: ${list(PATTERNS)}${
-      random() < 0.2 ? ` : ${pick(OPTIONS)}` : ""
+      random() < 0.2 ? ` : ${pick(options)}` : ""
     }\n`;
   return Array.from({ length: 1 + random() * 3 }, rule).join("");
 }

@@ -1,5 +1,5 @@
 import { isIpv6 } from "../../address/mod.ts";
-import { cString, openLibc } from "../../platform/mod.ts";
+import { openLibc } from "../../platform/mod.ts";
 import { NameService } from "../../platform/name_service.ts";
 import { shellRunner } from "../../platform/run_shell.ts";
 import { slowCalls } from "../../platform/slow_calls.ts";
