@@ -1,10 +1,13 @@
 import { createHash } from "node:crypto";
 import fs from "node:fs";
 import { resolve } from "@std/path";
+import { canonicalMac } from "../address/mac.ts";
 import { canonicalAddress } from "../address/mod.ts";
 import type { Policy, Settings } from "../config/mod.ts";
 import type { OriginTotals } from "../observe/mod.ts";
-import { failed, type OriginAnswer, type Progress } from "../origin/answers.ts";
+import { failed, type OriginAnswer } from "../origin/answers.ts";
+import { Loans } from "../origin/loans.ts";
+import type { OriginNews } from "../origin/messages.ts";
 import { Origin, OriginCache } from "../origin/mod.ts";
 import type { Account } from "../platform/mod.ts";
 import { identifyClient } from "../resolver/mod.ts";
@@ -30,7 +33,7 @@ export class OriginLink {
   readonly folder: string;
   readonly #parts: OriginLinkParts;
   readonly #origin: Origin;
-  readonly #watchers = new WeakMap<Sandbox, (progress: Progress) => void>();
+  readonly #loans = new WeakMap<Sandbox, Loans>();
   readonly #loaded = Promise.withResolvers<void>();
   readonly #answers = {
     fetched: 0,
@@ -47,7 +50,7 @@ export class OriginLink {
     this.#parts = parts;
     this.folder = makeCacheFolder(parts);
     this.#origin = new Origin(
-      new OriginCache(this.folder, parts.settings.originCacheSize),
+      new OriginCache(this.folder, parts.settings.originCacheSize, parts.warn),
       parts.warn,
     );
   }
@@ -77,21 +80,32 @@ export class OriginLink {
   }
 
   async hear(news: News, sandbox: Sandbox): Promise<void> {
-    if (news.type === "copyLost") return this.#origin.cache.onLost(news.path);
-    if (news.type !== "fetch") return;
+    if (news.type === "fetch") await this.#fetch(news, sandbox);
+    else if (news.type === "readCopy") await this.#loansTo(sandbox).read(news);
+    else if (news.type === "copyReleased") this.#loansTo(sandbox).takeBack(news.path);
+  }
+
+  async #fetch(news: OriginNews & { type: "fetch" }, sandbox: Sandbox): Promise<void> {
     await this.#loaded.promise;
-    const { id, name, address } = news;
+    const { id, name, address, mac } = news;
     const reply = (answer: OriginAnswer): void => {
       this.#answers[answer.result]++;
       sandbox.tell({ type: "fetched", id, answer });
     };
-    const valid = canonicalAddress(address) === address;
-    const setting = valid ? identifyClient(this.#parts.policy(), address).settings.origin : "";
+    const valid = canonicalAddress(address) === address && (!mac || canonicalMac(mac) === mac);
+    const setting = valid ? identifyClient(this.#parts.policy(), address, mac).settings.origin : "";
     if (setting === "") return reply(failed("this client has no Origin any more"));
-    const watcher = this.#watchers.get(sandbox) ??
-      ((progress) => sandbox.tell({ type: "progress", progress }));
-    this.#watchers.set(sandbox, watcher);
-    await this.#origin.get({ setting, name, address, watcher }, reply);
+    const { watcher, lend } = this.#loansTo(sandbox);
+    await this.#origin.get({ setting, name, address, mac, watcher, onHeld: lend }, reply);
+  }
+
+  #loansTo(sandbox: Sandbox): Loans {
+    const known = this.#loans.get(sandbox);
+    if (known) return known;
+    const loans = new Loans(this.#origin.cache, (order) => sandbox.tell(order));
+    this.#loans.set(sandbox, loans);
+    sandbox.failure.catch(() => loans.close());
+    return loans;
   }
 }
 

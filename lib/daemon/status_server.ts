@@ -47,7 +47,3 @@ export function openStatus({ host, port }: { host: string; port: number }, ask: 
     );
   }
 }
-
-export function serveStatus(where: { host: string; port: number }, ask: Ask): string {
-  return openStatus(where, ask).endpoint;
-}

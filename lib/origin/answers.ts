@@ -9,6 +9,8 @@ export interface Progress {
   whole: boolean;
   /** Why it never will be. */
   failure?: string;
+  /** Set if the file ends here, and the rest must be read through the supervisor. */
+  onDisk?: number;
 }
 
 export interface FoundAtOrigin extends Progress {
@@ -29,6 +31,18 @@ export type OriginAnswer = FoundAtOrigin | NotAtOrigin;
 
 export function failed(cause: string, cure?: string): NotAtOrigin {
   return { result: "failed", cause, cure };
+}
+
+export function deferred(cause: string, cure: string): NotAtOrigin {
+  return { result: "deferred", cause, cure };
+}
+
+export function folderAt(url: string): NotAtOrigin {
+  return {
+    result: "missing",
+    cause: `${url} is a folder at the origin`,
+    cure: "Name a file in it",
+  };
 }
 
 /** For any status but those of a file and a redirect. */

@@ -1,9 +1,10 @@
 import type { Refusal } from "../codec/mod.ts";
 import { describeError } from "../system/mod.ts";
-import { failed, type NotAtOrigin, refusalFor } from "./answers.ts";
-import { Place } from "./place.ts";
+import { failed, folderAt, type NotAtOrigin, refusalFor } from "./answers.ts";
+import { unlessListing } from "./listing.ts";
+import { Place, shown } from "./place.ts";
 import { followName, meaningOf, type Redirect } from "./redirects.ts";
-import { HEADERS_PATIENCE, request } from "./request.ts";
+import { type Asker, HEADERS_PATIENCE, request } from "./request.ts";
 import { Terms } from "./terms.ts";
 
 export interface Probed {
@@ -11,28 +12,30 @@ export interface Probed {
   size: number | undefined;
 }
 
-export interface Probe {
+export interface Probe extends Asker {
   setting: string;
   name: string;
-  address: string | undefined;
   trace?(step: string): void;
 }
 
-/** Asks as the server would, but reads no body and leaves the cache alone. */
+/** Asks as the server would, but keeps no body and leaves the cache alone. */
 export async function probeOrigin(
-  { setting, name, address, trace }: Probe,
+  { setting, name, address, mac, trace }: Probe,
 ): Promise<Probed | Refusal> {
   const place = new Place(setting);
   async function ask(url: string): Promise<Probed | Redirect | NotAtOrigin> {
-    trace?.(`It is not in the base dir; asking the origin for ${url}`);
-    const reply = await request({ place, url, address, patience: HEADERS_PATIENCE });
+    trace?.(`It is not in the base dir; asking the origin for ${shown(url)}`);
+    const reply = await request({ place, url, address, mac, patience: HEADERS_PATIENCE });
     try {
       if (reply.status !== 200) return meaningOf(reply, url);
-      const { shared } = new Terms({ headers: reply.headers, receivedAt: Date.now() });
+      const file = await unlessListing(reply, url);
+      if (!file) return folderAt(shown(url));
+      const authorized = place.authorization !== undefined;
+      const { shared } = new Terms({ headers: reply.headers, receivedAt: Date.now(), authorized });
       trace?.(
         `The origin has it, and its headers ${shared ? "let" : "do not let"} machines share a copy`,
       );
-      return { path: url, size: reply.body().size };
+      return { path: shown(url), size: file.body().size };
     } finally {
       reply.close();
     }

@@ -1,5 +1,5 @@
-import { answerForStatus, failed, type NotAtOrigin } from "./answers.ts";
-import type { Place } from "./place.ts";
+import { answerForStatus, failed, folderAt, type NotAtOrigin } from "./answers.ts";
+import { type Place, shown } from "./place.ts";
 import type { Reply } from "./request.ts";
 
 export interface Redirect {
@@ -14,7 +14,9 @@ export function meaningOf(
   { status, headers: { location } }: Reply,
   url: string,
 ): Redirect | NotAtOrigin {
-  return REDIRECTS.includes(status) && location ? { location } : answerForStatus(status, url);
+  return REDIRECTS.includes(status) && location
+    ? { location }
+    : answerForStatus(status, shown(url));
 }
 
 /** Asks for `name`, and for each place within the origin that it is redirected to. */
@@ -31,13 +33,17 @@ export async function followName<T extends object>(
     const answer: T | Redirect = await ask(url);
     if (!("location" in answer)) return answer;
     const next = place.follow(url, answer.location);
+    const target = shown(URL.parse(answer.location, url)?.href ?? answer.location);
+    // Behind a proxy, a server that adds the slash often names the wrong host.
+    const addsSlash = target.endsWith(`/${shown(url).split("/").at(-1)}/`);
+    if (next === undefined ? addsSlash : target.endsWith("/")) return folderAt(shown(url));
     if (next === undefined) {
       return failed(
-        `the origin redirects ${url} to a place outside ${place.url}`,
+        `the origin redirects ${shown(url)} to ${target}, which is outside ${place.url}`,
         "Have Origin name that place",
       );
     }
     url = next;
   }
-  return failed(`the origin redirects ${url} over ${MAX_HOPS} times`);
+  return failed(`the origin redirects ${shown(url)} over ${MAX_HOPS} times`);
 }

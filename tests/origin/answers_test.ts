@@ -77,7 +77,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     );
     assertMatch(
       printed[0].stdout,
-      /asking the origin for http.*\n.*do not let machines share.*\nServes http\S+ \(2 bytes\)/,
+      /asking the origin for http.*\n.*do not let machines share.*\n(.*\n)?Serves http\S+ \(2 bytes\)/,
     );
     const metrics = await server.page("/metrics");
     assertMatch(metrics, /origin_requests_total 2\n.*result="fetched"} 1\n.*result="failed"} 1\n/s);
@@ -100,6 +100,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       above: "../real",
       encoded: "a%2f..%2f..%2freal",
       loop: "loop",
+      signed: "https://user:s3cret@mirror.example/real?token=s3cret",
     };
     await using origin = await fakeOrigin(({ path, reply }) =>
       last(path) in places ? reply(302, { location: places[last(path)] }) : reply(200, {}, path)
@@ -111,17 +112,25 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       0,
       0,
       0,
+      0,
     ]);
-    await server.logged({ name: "host", cause: /redirects .* outside/ });
+    await server.logged({ name: "host", cause: new RegExp(`to ${elsewhere.url}real, .* outside`) });
+    await server.logged({ name: "signed", cause: /to https:\/\/mirror.example\/real, which/ });
     assertEquals(elsewhere.requests, []);
   });
 
-  test(`chunked and compressed bodies arrive whole, with tsize only where it is known (${build})`, async () => {
+  test(`a body arrives as it is stored and with its true size, however it is sent (${build})`, async () => {
     await using origin = await fakeOrigin(async ({ path, head, socket, reply }) => {
       const [kind, size] = last(path).split("-");
       const body = IMAGE.subarray(0, Number(size));
       if (kind === "plain") return reply(200, {}, body);
       if (kind === "gzip") return reply(200, { "content-encoding": "gzip" }, gzipSync(body));
+      if (kind === "br") return reply(200, { "content-encoding": "br" }, body);
+      if (kind === "html") return reply(200, { "content-type": "text/html" }, body);
+      if (kind === "closed") {
+        head(200, { "content-encoding": "x-gzip" });
+        return socket.end(gzipSync(body));
+      }
       head(200, CHUNKED);
       for (let at = 0, step = 7; at < body.length; at += step, step = step * 3 + 1) {
         await delay(8);
@@ -131,15 +140,13 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       socket.end(chunk(""));
     });
     await using server = await serveFrom(origin.url, { program });
-    for (const kind of ["plain", "chunked", "gzip"]) {
+    for (const kind of ["plain", "chunked", "gzip", "br", "html", "closed"]) {
       await Promise.all([0, 1, 8192, 8193, 262_144, 600_000].map(async (size) => {
         const { bytes, options } = await server.get(`${kind}-${size}`, LARGE_BLOCKS);
-        assertSameBytes(bytes, IMAGE.subarray(0, size));
-        assert(
-          options.tsize === `${size}` ||
-            (options.tsize === undefined && (kind !== "plain" || size === 0)),
-          `${kind} ${size}`,
-        );
+        const body = IMAGE.subarray(0, size);
+        const stored = /gzip|closed/.test(kind) ? gzipSync(body) : body;
+        assertSameBytes(bytes, stored, `${kind} ${size}`);
+        assertEquals(options.tsize ?? "0", `${stored.length}`, kind);
       }));
     }
     const { bytes } = await server.get("chunked-3000", { mode: "netascii" });
@@ -147,6 +154,45 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       bytes.length,
       3000 + IMAGE.subarray(0, 3000).filter((byte) => byte === 10 || byte === 13).length,
     );
+  });
+
+  test(`a folder is a miss, however the origin shows it (${build})`, async () => {
+    const HTML = { "content-type": "text/html; charset=utf-8" };
+    const PLACES = { "cfg": "cfg/", "sorted": "sorted/?C=N", "proxied": "//backend:81/proxied/" };
+    const PAGES = {
+      "apache": "<html>\n <head>\n  <title>Index of /tftp/apache</title>",
+      "python": "<!DOCTYPE HTML><title>Directory listing for /python</title>",
+      "saved.html": "<title>Index of /</title>",
+      "template": "DEFAULT linux",
+    };
+    await using origin = await fakeOrigin(({ path, reply }) =>
+      last(path) in PLACES
+        ? reply(301, { location: PLACES[last(path)] })
+        : reply(200, HTML, PAGES[last(path)] ?? "<ul>")
+    );
+    await using server = await serveFrom(origin.url, { program });
+    const names = Object.keys({ ...PLACES, ...PAGES });
+    assertEquals(await Promise.all(names.map((name) => server.fetch(name))), [
+      ...[1, 1, 1, 1, 1, PAGES["saved.html"], PAGES.template],
+    ]);
+  });
+
+  test(`proxy variables do not apply (${build})`, async () => {
+    await using proxy = await fakeOrigin(({ reply }) => reply(200, {}, "proxied"));
+    await using origin = await fakeOrigin(({ reply }) => reply(200, {}, "direct"));
+    const variables = ["http_proxy", "HTTP_PROXY", "ALL_PROXY"]
+      .map((name) => `${name}=${new URL(proxy.url).origin}`);
+    await using server = await serveFrom(origin.url, {
+      program: [
+        "env",
+        "DENO_NO_UPDATE_CHECK=1",
+        "NO_PROXY=",
+        "no_proxy=",
+        ...variables,
+        ...program,
+      ],
+    });
+    assertEquals([await server.fetch("a"), proxy.requests], ["direct", []]);
   });
 
   test(`the first block leaves while the rest is held back, and local files do not wait (${build})`, async () => {
@@ -171,13 +217,10 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     const CUTS = {
       length: [{ "content-length": IMAGE.length }, IMAGE.subarray(0, 8192 * 20)],
       chunked: [CHUNKED, chunk(IMAGE.subarray(0, 100_000))],
-      gzip: [
-        { "content-encoding": "gzip", "content-length": 300_000 },
-        zipped.subarray(0, 300_000),
-      ],
+      gzip: [{ "content-encoding": "gzip" }, zipped.subarray(0, 300_000)],
       damaged: [{ "content-encoding": "gzip" }, zipped.with(-6, zipped.at(-6) ^ 1)],
       unbounded: [{}, IMAGE],
-      brotli: [{ "content-encoding": "br", "content-length": 5 }, "12345"],
+      packed: [{ "transfer-encoding": "gzip, chunked" }, chunk(zipped)],
     };
     await using origin = await fakeOrigin(async ({ path, head, socket }) => {
       const [headers, body] = CUTS[last(path)];
@@ -195,7 +238,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       await Promise.all(
         Object.keys(CUTS).map(async (name) => {
           assertEquals((await server.get(name, LARGE_BLOCKS)).code, 0, name);
-          await server.logged({ name, cause: /cut short|no Content-Length|encoding br/ }, nth);
+          await server.logged({ name, cause: /cut short|no Content-Length|not asked for/ }, nth);
         }),
       );
     }

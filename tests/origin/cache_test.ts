@@ -34,9 +34,29 @@ Deno.test("an answer is shared, and fresh, only where the origin says so", () =>
     [{ "cache-control": "public, no-store" }, ""],
     [{ "cache-control": "max-age=0" }, ""],
     [{ "last-modified": new Date(0).toUTCString(), "etag": '"a"' }, ""],
+    ...["3600", "0", "-1", "never", "2999-01-01", "Tue, 01 Foo 2999 00:00:00 GMT"]
+      .map((expires) => [{ expires }, ""]),
+    [{ expires: "Tue Jan  1 00:00:00 2999" }, "shared fresh"],
+    [
+      { expires: `Monday, 01-Jan-${(new Date().getFullYear() + 9) % 100} 00:00:00 GMT` },
+      "shared fresh",
+    ],
+    [{ expires: "Sunday, 06-Nov-94 08:49:37 GMT" }, ""],
+    [{ expires: later, pragma: "no-cache" }, "shared"],
+    ...["max-age=0", "max-age=60s", "max-age=1e3", "max-age", "max-age=0, max-age=60"]
+      .map((control) => [{ "cache-control": control, "expires": later }, ""]),
+    [{ "cache-control": 'note="a, public, max-age=60"' }, ""],
+    [{ "cache-control": 'max-age="60"' }, "shared fresh"],
+    [{ "cache-control": "public, immutable" }, "shared"],
+    [{ "cache-control": "max-age=60", "date": new Date(Date.now() - 1e5).toUTCString() }, "shared"],
+    [{ "cache-control": "public, max-age=60", "vary": "X-Forwarded-MAC" }, "fresh"],
+    [{ "cache-control": "max-age=60" }, "fresh", "with a password"],
+    [{ expires: later }, "fresh", "with a password"],
+    ...["public, max-age=60", "s-maxage=60", "max-age=60, must-revalidate"]
+      .map((control) => [{ "cache-control": control }, "shared fresh", "with a password"]),
   ];
-  for (const [headers, expected] of cases) {
-    const terms = new Terms({ headers, receivedAt: Date.now() });
+  for (const [headers, expected, authorized] of cases) {
+    const terms = new Terms({ headers, receivedAt: Date.now(), authorized });
     assertEquals(
       ["shared", "fresh"].filter((trait) => terms[trait]).join(" "),
       expected,
@@ -110,7 +130,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     };
     const names = Object.keys(VALIDATORS);
     await using origin = await fakeOrigin(({ path, headers, reply }) => {
-      const unchanged = headers["if-none-match"] === '"1"' || headers["if-modified-since"];
+      const unchanged = headers["if-none-match"] === '"1"';
       reply(unchanged ? 304 : 200, VALIDATORS[path.split("/")[2]], unchanged ? "" : "one");
     });
     await using server = await serveFrom(origin.url, { program });
@@ -150,24 +170,54 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       assertSameBytes((await server.get(name, LARGE_BLOCKS)).bytes, IMAGE);
     }
     assertEquals(origin.requests.map(({ path }) => path.at(-1)).join(""), "abcdeb");
-    assertEquals(await server.fetch("huge"), 0);
-    await server.logged({ cause: /does not fit in Origin Cache Size/ });
+    assertSameBytes((await server.get("huge", LARGE_BLOCKS)).bytes, noise(2e6));
+    await server.logged({ message: /past the cache.*does not fit in Origin Cache Size/ });
     await labelled(server.site, 3);
     const sizes = server.site.list("cache").map((name) => server.site.read(`cache/${name}`).length);
     assert(sizes.reduce((sum, size) => sum + size) <= 2 ** 20, `${sizes}`);
   });
 }
 
-Deno.test("a cache that someone has emptied is filled again", async () => {
+Deno.test("a cache that someone has emptied, or cut short, is filled again", async () => {
   await using origin = await fakeOrigin(({ reply }) => reply(200, FOR_ALL, "text"));
   await using server = await serveFrom(origin.url);
   await server.fetch("a");
-  await server.logged({ outcome: "ok" });
-  await labelled(server.site, 1);
-  for (const name of server.site.list("cache")) {
-    Deno.removeSync(`${server.site.path}/cache/${name}`);
+  for (const [nth, harm] of [Deno.removeSync, Deno.truncateSync].entries()) {
+    await server.logged({ outcome: "ok" }, nth + 1);
+    await labelled(server.site, 1);
+    for (const name of server.site.list("cache")) harm(`${server.site.path}/cache/${name}`);
+    assertEquals([await server.fetch("a"), origin.requests.length], ["text", nth + 2]);
   }
-  await server.client().send(rrq("a"));
-  await server.logged({ cause: /cannot open the copy/ });
-  assertEquals([await server.fetch("a"), origin.requests.length], ["text", 2]);
+});
+
+Deno.test("a file that is rolled back is served as it is now, whatever the origin compares", async () => {
+  const HOUR = 3_600_000;
+  const past = Date.now() - 10 * HOUR;
+  let file;
+  await using origin = await fakeOrigin(({ method, path, headers, socket, reply }) => {
+    if (method === "HEAD" && path.endsWith("refuses")) return reply(501);
+    if (method === "HEAD" && path.endsWith("drops")) return socket.destroy();
+    const tag = /tag/.test(path) ? { etag: `"${file.text}"` } : {};
+    if (Date.parse(headers["if-modified-since"]) >= file.time - 1000) return reply(304);
+    if (headers["if-none-match"] && path.endsWith("anytag")) return reply(304, tag);
+    const [date, modified] = [file.now ?? Date.now(), file.time].map((at) =>
+      new Date(at).toUTCString()
+    );
+    reply(200, { ...tag, date, "last-modified": modified }, file.text);
+  });
+  await using server = await serveFrom(origin.url);
+  const names = ["dates", "refuses", "drops", "tag", "anytag"];
+  const now = Date.now();
+  const VERSIONS = [
+    { text: "v2", time: past },
+    { text: "v2", time: past },
+    { text: "v1", time: past - HOUR },
+    { text: "v3", time: now, now },
+    { text: "v4", time: now, now },
+  ];
+  for (file of VERSIONS) {
+    for (const name of names) assertEquals(await server.fetch(name), file.text, name);
+  }
+  const methods = origin.requests.filter(({ path }) => /dates/.test(path)).map((one) => one.method);
+  assertEquals(methods.join(" "), "GET HEAD HEAD GET HEAD GET GET");
 });

@@ -12,6 +12,7 @@ export async function fakeOrigin(answer) {
     sockets.add(socket.on("error", () => {}));
     socket.once("data", (bytes) => {
       const [first, ...lines] = bytes.toString("latin1").trimEnd().split("\r\n");
+      const [method, path] = first.split(" ");
       const fields = lines.map((line) => /^(.*?): ?(.*)/.exec(line)).map((
         [, name, value],
       ) => [name.toLowerCase(), value]);
@@ -23,10 +24,11 @@ export async function fakeOrigin(answer) {
         );
       function reply(status, headers = {}, body = "") {
         head(status, { ...headers, "content-length": Buffer.byteLength(body) });
-        socket.end(body);
+        socket.end(method === "HEAD" ? "" : body);
       }
       const request = {
-        path: first.split(" ")[1],
+        method,
+        path,
         headers: Object.fromEntries(fields),
         socket,
         head,
@@ -55,6 +57,12 @@ export const chunk = (bytes) =>
     Buffer.from(bytes),
     Buffer.from("\r\n"),
   ]);
+
+/** Answers a request with a whole body whose length it does not tell. */
+export function replyInChunks({ head, socket }, headers, body) {
+  head(200, { ...headers, "transfer-encoding": "chunked" });
+  socket.end(Buffer.concat([chunk(body), chunk("")]));
+}
 
 /** wvtftpd in front of `url`, with its cache in the site. */
 export async function serveFrom(url, { site, flags = [], files, config, ...rest } = {}) {

@@ -1,5 +1,6 @@
 import type { FileHandle } from "node:fs/promises";
 import type { Mode, Refusal } from "../../codec/mod.ts";
+import { readInto } from "../../system/read_into.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import { ChunkedFile, type Span, spanOf } from "./chunked_file.ts";
 import type { DiskTurns } from "../disk_turns.ts";
@@ -11,6 +12,10 @@ export interface GrowingFileParts {
   opening: Promise<FileHandle>;
   cache: ChunkCache;
   turns: DiskTurns;
+  /** Gives the bytes that cannot be read from the file. It may wait for the network. */
+  elsewhere?(span: Span): Promise<Uint8Array | undefined> | undefined;
+  /** Called each time a user lets go. */
+  onRelease?(): void;
   onIdle(): void;
 }
 
@@ -24,6 +29,8 @@ export class GrowingFile extends ChunkedFile {
   readonly #parts: GrowingFileParts;
   /** Where each chunk so far starts, and the last one ends. */
   readonly #bounds: Record<Mode, number[]> = { octet: [0], netascii: [0] };
+  /** What came from elsewhere and awaits its load, by span. */
+  readonly #arrived = new Map<string, Uint8Array[]>();
   #written = 0;
   #whole = false;
   #failure: Refusal | undefined;
@@ -45,6 +52,17 @@ export class GrowingFile extends ChunkedFile {
     this.#news = Promise.withResolvers();
   }
 
+  /** Settles once the size is known, with the reason if it never will be. */
+  async untilSized(): Promise<Refusal | undefined> {
+    while (this.size === undefined && !this.#failure) await this.#news.promise;
+    return this.#failure;
+  }
+
+  override release(): void {
+    this.#parts.onRelease?.();
+    super.release();
+  }
+
   countOf(mode: Mode): number {
     const bounds = this.#bounds[mode];
     if (!this.#whole) return Infinity;
@@ -61,16 +79,20 @@ export class GrowingFile extends ChunkedFile {
       bounds.push(Math.min(this.#written, start + spanOf(mode)));
     }
     if (this.#failure) throw this.#failure;
-    return [bounds[index], bounds[index + 1] - bounds[index]];
+    const span: Span = [bounds[index], bounds[index + 1] - bounds[index]];
+    // Here and not in `read`, which holds a turn at the disk.
+    return this.#parts.elsewhere?.(span)?.then((bytes) => {
+      if (bytes) this.#arrived.set(`${span}`, [...this.#arrived.get(`${span}`) ?? [], bytes]);
+      return span;
+    }) ?? span;
   }
 
   protected async read(into: Uint8Array, offset: number): Promise<void> {
-    const handle = await this.#parts.opening;
-    for (let done = 0; done < into.length;) {
-      const { bytesRead } = await handle.read(into, done, into.length - done, offset + done);
-      if (bytesRead === 0) throw new Error("its copy on disk has shrunk");
-      done += bytesRead;
-    }
+    const span = `${[offset, into.length]}`;
+    const arrived = this.#arrived.get(span);
+    if (!arrived) return await readInto(await this.#parts.opening, into, offset);
+    into.set(arrived.pop()!);
+    if (arrived.length === 0) this.#arrived.delete(span);
   }
 
   protected onIdle(): void {
