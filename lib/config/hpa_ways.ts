@@ -1,5 +1,3 @@
-import type { Range } from "../address/mod.ts";
-
 /** What tftpd-hpa's command line asks for that no setting says. */
 export interface HpaWays {
   /** The folders that absolute names must lie in. Undefined if names are under the base dir. */
@@ -19,21 +17,5 @@ export interface HpaWays {
   /** Log each request as it comes. */
   verbose: boolean;
   mapSteps: number;
-  /** From hosts.allow and hosts.deny. The first that lists a client decides. */
-  hosts: HostRule[];
-  /** Why those files cannot be obeyed now, which closes the server to all. */
-  closedBy?: string;
   onlyFamily?: 4 | 6;
-}
-
-export interface HostRule {
-  /** FILE:LINE */
-  place: string;
-  allow: boolean;
-  hosts: HostList;
-}
-
-export interface HostList {
-  ranges: Range[];
-  except?: HostList;
 }

@@ -184,7 +184,6 @@ function treeSettings(options: Options, verbosity: number): Given {
       verbose: verbosity > 0,
       mapSteps: options.number("map-steps", 1, 1e6) ?? MAP_STEPS,
       windowBytes: options.number("window-bytes", 0, 2 ** 64) || undefined,
-      hosts: [],
     },
   };
 }
