@@ -17,6 +17,7 @@ import { plural, UserError } from "../system/mod.ts";
 import { lookAtTargets, targetProblem } from "./alias_targets.ts";
 import { expectOperands, type Invocation } from "./command_line.ts";
 import { macNotes } from "./macs.ts";
+import { notInEffect } from "./not_in_effect.ts";
 import type { Offline } from "./offline_resolver.ts";
 import { print, printJson } from "./output.ts";
 import { serviceView } from "./service_view.ts";
@@ -38,6 +39,11 @@ export async function check(invocation: Invocation): Promise<number> {
       { severity: spoils === "start" ? "error" : "warning", line: 0, message }
     )),
     ...await servingProblems(config, unit),
+    ...(await notInEffect(config, source)).map((message): Problem => ({
+      severity: "warning",
+      line: 0,
+      message,
+    })),
   ].sort((a, b) => a.line - b.line);
   const errors = problems.filter(({ severity }) => severity === "error").length;
   const notes = macNotes(config);
