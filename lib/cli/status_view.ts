@@ -41,7 +41,7 @@ function outcomeOf({ outcome, folded }: PastRequest): string {
 function detailOf(request: PastRequest): string {
   const { folded, cause = "" } = request;
   if (!folded) return describeReason(request);
-  return `${folded.length > 1 ? `from ${folded[0]}` : cause}, and then a hit`;
+  return `${folded.length > 1 ? `the first was ${folded[0]}` : cause}; a hit followed`;
 }
 
 /** One line for each class and reason, with the clients that it holds for. */

@@ -147,9 +147,13 @@ export class History {
 
 /** Each run of misses that a hit followed becomes one request. */
 function present(entries: Remembered[]): PastRequest[] {
-  const runs = Map.groupBy(entries, ({ run }) => run);
+  // The client wanted a file that is there, so that was no probe, whatever followed.
+  const runOf = ({ run, record }: Remembered): Run | undefined =>
+    run?.end === "hit" && record.nearest !== undefined ? undefined : run;
+  const runs = Map.groupBy(entries, runOf);
   return entries.flatMap((entry): PastRequest[] => {
-    const { time, record, run } = entry;
+    const { time, record } = entry;
+    const run = runOf(entry);
     const misses = runs.get(run)!;
     const isLast = entry === misses.at(-1);
     if (run?.end === "hit" && !isLast) return [];

@@ -42,6 +42,8 @@ export class Recorder {
   readonly #clock: Clock;
   readonly #lines = new TokenBucket(LINES_PER_SECOND, LINE_BURST);
   readonly #runs: MissRuns;
+  /** Misses that did not wait for the end of their run, as they differ from a file only in case. */
+  readonly #warnedOf = new WeakSet<Remembered>();
   #hints: Hints | undefined;
   #folds = false;
   #json = false;
@@ -147,8 +149,7 @@ export class Recorder {
     if (!hint && !this.#backlog) return this.#logMiss(level, miss.time, whole);
     this.#inTurn(hint, (hinted) => {
       if (!hinted) return this.#logMiss(level, miss.time, whole);
-      // The client wanted a file that is there, so this is no probe, whatever follows it.
-      miss.run = undefined;
+      this.#warnedOf.add(miss);
       this.#logMiss("warn", miss.time, miss.record);
     });
   }
@@ -162,7 +163,7 @@ export class Recorder {
       )
       : undefined;
     const write = (): void => {
-      if (!last.run || !this.shows("warn") || !this.#admit()) return;
+      if (this.#warnedOf.has(last) || !this.shows("warn") || !this.#admit()) return;
       const after = previous &&
         { misses: misses - 1, first: first.record.name, last: previous.record.name };
       const record = { ...last.record, after };

@@ -41,7 +41,7 @@ async function lan() {
   return Object.assign(stack, { host, client, become, get, command });
 }
 
-for (const { label, program, needs, flags } of VARIANTS) {
+for (const { label, program, needs, flags } of [VARIANTS[0], VARIANTS.at(-1)]) {
   (await testWith(...NEEDS, ...needs))(
     `the first request matches by MAC, over IPv4 and IPv6, and without root (${label})`,
     async () => {

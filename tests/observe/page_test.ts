@@ -77,6 +77,27 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
 }
 
 (await testWith("chromium"))(
+  "probes are one grey row, and a boot that stopped at a miss stands out",
+  async () => {
+    await using server = await serve({ files: FILES, flags: FLAGS });
+    await using page = await openPage(
+      `http://${(await server.logged({ event: "status" })).endpoint}/`,
+    );
+    const boot = ["cfg/01-52", "cfg/7F00", "cfg/7", "loader"];
+    for (const name of boot) await server.fetch(name, { from: "127.0.0.45" });
+    for (const name of [...boot, "kernal"]) await server.fetch(name, { from: "127.0.0.44" });
+    await shows(page, "details[open] summary", /127.0.0.44stopped at a miss kernal/);
+    await shows(page, "details[open] li", /kernalrefused.*The nearest name is \S+kernel$/);
+    await shows(page, "details:not([open]) summary", /127.0.0.45ok loader/);
+    const outcomes = await page.locator("li .outcome").evaluateAll((all) =>
+      all.map((one) => [one.textContent, getComputedStyle(one).color])
+    );
+    assertEquals(outcomes.map(([text]) => text), ["3 misses", "ok", "refused"]);
+    assertEquals(new Set(outcomes.map(([, colour]) => colour)).size, 3);
+  },
+);
+
+(await testWith("chromium"))(
   "with 10,000 transfers the page shows a few, and finds any",
   async () => {
     await using server = await serve({ files: FILES, flags: FLAGS });

@@ -7,6 +7,7 @@
 
 const REFRESH = 1000;
 const PATIENCE = 4000;
+const NOT_FOUND = 1;
 const LIMITS = { client: "the client", path: "the path", setting: "a setting" };
 
 /** @type {(id: string) => HTMLElement} */
@@ -89,10 +90,19 @@ function macOf({ mac }) {
   return mac ? [make("span", "mac", mac)] : [];
 }
 
+/**
+ * A miss is harmless unless the boot stopped there, or a file was meant that exists.
+ * @param {PastRequest} request
+ */
+function mayBeProbe({ direction, code, deadEnd, nearest }) {
+  return direction === "read" && code === NOT_FOUND && !deadEnd && !nearest;
+}
+
 /** @param {PastRequest} request */
-function outcomeOf({ outcome, folded }) {
-  if (!folded) return make("span", `outcome ${outcome}`, outcome);
-  return make("span", "outcome", folded.length === 1 ? "1 miss" : `${folded.length} misses`);
+function outcomeOf(request) {
+  const { outcome, folded } = request;
+  if (!folded) return make("span", `outcome ${mayBeProbe(request) ? "quiet" : outcome}`, outcome);
+  return make("span", "outcome quiet", folded.length === 1 ? "1 miss" : `${folded.length} misses`);
 }
 
 /** @param {TransferFacts} facts */
@@ -125,7 +135,11 @@ function runningRow(transfer) {
 function noteOf(request) {
   const { bytes, seconds, cause, cure, origin, folded } = request;
   if (folded) {
-    const note = make("span", "note", folded.length > 1 ? `from ${visible(folded[0])}` : "");
+    const note = make(
+      "span",
+      "note",
+      folded.length > 1 ? `the first was ${visible(folded[0])}` : "",
+    );
     note.title = folded.map(visible).join("\n");
     return note;
   }
@@ -141,7 +155,7 @@ function noteOf(request) {
  * @param {string | undefined} mac The one that its card shows.
  */
 function pastRow(request, mac) {
-  const kind = request.folded ? "folded" : request.deadEnd ? "dead-end" : "";
+  const kind = request.deadEnd ? "dead-end" : mayBeProbe(request) ? "quiet" : "";
   const note = noteOf(request);
   if (request.mac !== mac) note.append(...macOf(request));
   const time = make("time", "", clock(request.time));
@@ -160,8 +174,7 @@ function cardFor(history) {
   if (card.dataset.stamp === stamp) return card;
   card.dataset.stamp = stamp;
   const isNews = !cards.has(client) || (last.deadEnd && card.className === "");
-  // A miss may be a probe until the server says otherwise.
-  const isWrong = last.missing ? last.deadEnd : last.outcome !== "ok" && last.outcome !== "probe";
+  const isWrong = last.outcome !== "ok" && last.outcome !== "probe" && !mayBeProbe(last);
   if (isNews && isWrong && [...cards.values()].filter(({ open }) => open).length < 3) {
     card.open = true;
   }

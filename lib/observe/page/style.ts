@@ -19,7 +19,7 @@ header { display: flex; flex-wrap: wrap; align-items: baseline; gap: 0 1rem; }
 h1 { margin: 0; font-size: 1.4rem; }
 h2 { margin: 1.25rem 0 .5rem; font-size: 1.05rem; }
 p, ul, ol { margin: 0; padding: 0; list-style: none; }
-#server, .note, .mac, .folded, .axis, time, .idle { color: var(--faint); font-weight: normal; }
+#server, .note, .mac, .quiet, .axis, time, .idle { color: var(--faint); font-weight: normal; }
 h2 .note { margin-left: .5rem; font-size: .95rem; }
 #lost {
   position: sticky; top: 0; z-index: 1; margin-top: .75rem; padding: .6rem .8rem; border-radius: 6px;
@@ -47,11 +47,12 @@ ol li { grid-template-columns: 5rem minmax(0, 2fr) 5.5rem minmax(0, 3fr); }
 progress { width: 100%; height: .7rem; accent-color: var(--accent); }
 details + details { margin-top: .5rem; }
 summary { cursor: pointer; }
-summary > b, summary > span { margin-right: .6rem; }
+summary > b, summary > span { display: inline-block; max-width: 100%; margin-right: .6rem; }
 summary time { float: right; }
 .name, .mac { font-family: ui-monospace, monospace; font-size: .9rem; unicode-bidi: isolate; }
 li .mac { display: block; font-size: .8rem; }
-.folded .outcome { font-weight: normal; }
+.outcome.quiet { font-weight: normal; }
+.quiet .cure { display: none; }
 details.dead-end { border-color: var(--bad); box-shadow: inset 3px 0 var(--bad); }
 li.dead-end { background: color-mix(in srgb, var(--bad) 9%, transparent); }
 .cure { display: block; color: var(--text); }
