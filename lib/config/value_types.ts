@@ -77,12 +77,6 @@ export const ranges: ValueType<Range[]> = listOf(
   parseRange,
 );
 
-export const addresses: ValueType<string[]> = listOf(
-  "IP addresses, such as 192.0.2.1, 2001:db8::1",
-  "ADDRESSES",
-  canonicalAddress,
-);
-
 const OPTIONS = ["blksize", "tsize", "windowsize", "rollover", "timeout"];
 
 export const optionNames: ValueType<string[]> = listOf(
