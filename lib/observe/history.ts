@@ -2,7 +2,7 @@ import { Deque } from "@std/data-structures/deque";
 import { canonicalMac } from "../address/mac.ts";
 import { LruMap } from "../system/lru_map.ts";
 import type { Run } from "./miss_runs.ts";
-import type { TransferFacts, TransferRecord } from "./transfer_record.ts";
+import { type TransferFacts, type TransferRecord, wasMeant } from "./transfer_record.ts";
 
 export type PastRequest = TransferRecord & {
   time: string;
@@ -147,9 +147,8 @@ export class History {
 
 /** Each run of misses that a hit followed becomes one request. */
 function present(entries: Remembered[]): PastRequest[] {
-  // The client wanted a file that is there, so that was no probe, whatever followed.
   const runOf = ({ run, record }: Remembered): Run | undefined =>
-    run?.end === "hit" && record.nearest !== undefined ? undefined : run;
+    run?.end === "hit" && wasMeant(record) ? undefined : run;
   const runs = Map.groupBy(entries, runOf);
   return entries.flatMap((entry): PastRequest[] => {
     const { time, record } = entry;

@@ -6,4 +6,12 @@ export * from "./logger.ts";
 export * from "./recorder.ts";
 export * from "./status.ts";
 export * from "./throughput.ts";
-export * from "./transfer_record.ts";
+export {
+  describeReason,
+  describeTransfer,
+  formatRate,
+  type Misses,
+  OUTCOMES,
+  type TransferFacts,
+  type TransferRecord,
+} from "./transfer_record.ts";

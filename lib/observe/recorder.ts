@@ -9,7 +9,13 @@ import { History, type Remembered } from "./history.ts";
 import { isShown, type Level, type LogEntry } from "./log_entry.ts";
 import { MissRuns, type OpenRun, type Run } from "./miss_runs.ts";
 import type { DirectionTotals, Status, Totals } from "./status.ts";
-import { describeTransfer, type Misses, OUTCOMES, type TransferRecord } from "./transfer_record.ts";
+import {
+  describeTransfer,
+  type Misses,
+  OUTCOMES,
+  type TransferRecord,
+  wasMeant,
+} from "./transfer_record.ts";
 
 /** For lines that a forged packet can cause. */
 const LINES_PER_SECOND = 20;
@@ -42,7 +48,7 @@ export class Recorder {
   readonly #clock: Clock;
   readonly #lines = new TokenBucket(LINES_PER_SECOND, LINE_BURST);
   readonly #runs: MissRuns;
-  /** Misses that did not wait for the end of their run, as they differ from a file only in case. */
+  /** Misses that did not wait for the end of their run, as they are no probes. */
   readonly #warnedOf = new WeakSet<Remembered>();
   #hints: Hints | undefined;
   #folds = false;
@@ -143,14 +149,14 @@ export class Recorder {
 
   /** `whole` is the record as it came. The history's is cut short if its name is long. */
   #onMiss(miss: Remembered, whole: TransferRecord): void {
-    const hint = this.#hints?.add(miss.record, "case", this.#clock.now());
+    const { record, time } = miss;
+    const hint = this.#hints?.add(record, record.alias ? "spelling" : "case", this.#clock.now());
     const level = this.#json ? "info" : "debug";
-    if (!hint && !this.shows(level)) return;
-    if (!hint && !this.#backlog) return this.#logMiss(level, miss.time, whole);
-    this.#inTurn(hint, (hinted) => {
-      if (!hinted) return this.#logMiss(level, miss.time, whole);
+    if (!hint && !record.alias && !this.shows(level)) return;
+    this.#inTurn(hint, () => {
+      if (!wasMeant(record)) return this.#logMiss(level, time, whole);
       this.#warnedOf.add(miss);
-      this.#logMiss("warn", miss.time, miss.record);
+      this.#logMiss("warn", time, record);
     });
   }
 
@@ -162,7 +168,7 @@ export class Recorder {
         found || first !== last && this.#hints?.add(first.record, "spelling", now)
       )
       : undefined;
-    const write = (): void => {
+    this.#inTurn(hint, () => {
       if (this.#warnedOf.has(last) || !this.shows("warn") || !this.#admit()) return;
       const after = previous &&
         { misses: misses - 1, first: first.record.name, last: previous.record.name };
@@ -176,9 +182,7 @@ export class Recorder {
       const { client, mac, name: lastMiss, nearest } = record;
       const fields = { event: "deadEnd", client, mac, misses, lastMiss, nearest };
       this.#emit({ ...line, message: describeTransfer(record), fields });
-    };
-    if (hint || this.#backlog) this.#inTurn(hint, write);
-    else write();
+    });
   }
 
   #logMiss(level: Level, time: number, transfer: TransferRecord): void {
@@ -186,11 +190,12 @@ export class Recorder {
   }
 
   /** Keeps lines in their order while one waits for its hint. */
-  #inTurn<T>(hint: Promise<T> | undefined, write: (result: T | undefined) => void): void {
+  #inTurn(hint: Promise<unknown> | undefined, write: () => void): void {
+    if (!hint && !this.#backlog) return write();
     const turn: Promise<void> = this.#backlog = Promise.all([hint, this.#backlog]).then(
-      ([result]) => {
+      () => {
         if (this.#backlog === turn) this.#backlog = undefined;
-        write(result);
+        write();
       },
     );
   }

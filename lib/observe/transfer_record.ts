@@ -51,6 +51,13 @@ export interface TransferRecord extends TransferFacts {
   /** For a miss, the path that does not exist, and one like it that does. */
   missing?: string;
   nearest?: string;
+  /** For a miss, the alias that led there. */
+  alias?: string;
+}
+
+/** Whether a miss was for something that the admin has set up, and so is no probe. */
+export function wasMeant({ nearest, alias }: TransferRecord): boolean {
+  return nearest !== undefined || alias !== undefined;
 }
 
 export function formatRate(bytesPerSecond: number): string {

@@ -91,11 +91,11 @@ function macOf({ mac }) {
 }
 
 /**
- * A miss is harmless unless the boot stopped there, or a file was meant that exists.
+ * A miss is harmless unless the boot stopped there, or it was for something that the admin has set up.
  * @param {PastRequest} request
  */
-function mayBeProbe({ direction, code, deadEnd, nearest }) {
-  return direction === "read" && code === NOT_FOUND && !deadEnd && !nearest;
+function mayBeProbe({ direction, code, deadEnd, nearest, alias }) {
+  return direction === "read" && code === NOT_FOUND && !deadEnd && !nearest && !alias;
 }
 
 /** @param {PastRequest} request */
