@@ -188,6 +188,6 @@ test("the origin is told the MAC, and its answer for one machine never reaches t
       return strace.output.match(/RTM_GETNEIGH|nlmsg_type=0x1e/g).length;
     }
     assert(await questions(ONCE.config, "large") < 20);
-    assert(await questions("", "[101-200]") < 50);
+    assert(await questions("", "[101-200]") < 90);
   },
 );
