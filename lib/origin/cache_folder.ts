@@ -94,6 +94,8 @@ async function readCopy(path: string): Promise<Copy> {
   const { size } = await fs.promises.stat(path);
   if (![1, FORMAT].includes(format) || label.size !== size) throw new Error("it is not whole");
   const copy = new Copy(format === 1 ? unconfirmed(key) : key, path, new Terms(terms));
+  // Format 1 also shared by an Expires that is no date, and did not note whose answer it was.
+  if (!key.includes(" ") && !copy.terms.shared) throw new Error("it is not for all machines");
   copy.written = size;
   copy.labelled = true;
   copy.end();

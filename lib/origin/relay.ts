@@ -98,12 +98,10 @@ export class Relay {
       if (pass.goal <= index && pass.goal >= (nearest?.goal ?? -1)) nearest = pass;
     }
     if (!nearest) return await this.#reach(this.#newPass(), index);
-    const hasWorked = nearest.count > 0;
     try {
       return await this.#reach(nearest, index);
-    } catch (error) {
-      // An origin may hang up on a slow reader.
-      if (!hasWorked) throw error;
+    } catch {
+      // An origin may hang up on a reader that is slow, or had to wait for its turn.
       return await this.#reach(this.#newPass(), index);
     }
   }

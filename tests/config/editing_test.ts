@@ -1,6 +1,6 @@
 import { assertEquals } from "@std/assert";
 import * as fc from "fast-check";
-import { withAlias, withNewClients, withoutAliases } from "../../lib/config/mod.ts";
+import { ConfigDocument, withAlias, withNewClients, withoutAliases } from "../../lib/config/mod.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";
 import { run } from "../../scripts/support/shell.ts";
 import { configOf, SAVED_AS } from "../support/config.ts";
@@ -71,6 +71,22 @@ Deno.test("fuzz: any name and target that is written comes back as the same text
         withAlias(save("[TFTP]\n# é\nPort = 7"), alias),
       );
       assertEquals([aliases, problems, settings.port], [[alias], [], 7]);
+    }),
+    runs(1000),
+  );
+});
+
+Deno.test("fuzz: skipping a section hides its entries and no others", () => {
+  const line = fc.constantFrom(
+    ...["[A]", "[B]", " [A] # x", "[B", "k = v", "k = {", "}", "k = {a}", "# {", "[::1] = 1", ""],
+  );
+  fc.assert(
+    fc.property(fc.array(line), fc.constantFrom(...Object.values(SAVED_AS)), (lines, save) => {
+      const document = new ConfigDocument(save(`#\n${lines.join("\n")}`));
+      assertEquals(
+        [...document.scan(([first]) => first === "A")],
+        document.entries.filter(({ path }) => path[0] === "A"),
+      );
     }),
     runs(1000),
   );

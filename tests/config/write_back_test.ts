@@ -6,6 +6,7 @@ import {
   updateConfigFile,
   withNewClients,
 } from "../../lib/config/mod.ts";
+import { canNoteUse } from "../../lib/config/used_aliases.ts";
 import { Child, until } from "../../scripts/support/child.ts";
 import { seeded } from "../../scripts/support/random.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";
@@ -81,6 +82,54 @@ Deno.test("New Clients stops at 10,000, with one warning", async () => {
   assertMatch(warnings.join("\n"), /^[^\n]*limit of 10000[^\n]*$/);
 });
 
+/** A store that watches a config, with what it has told its listener. */
+function watching(folder, flags = {}) {
+  const store = new ConfigStore({ path: `${folder.path}/conf`, required: true, flags });
+  const [policies, warnings] = [[], []];
+  store.watch({
+    onPolicy: (policy) => policies.push(policy),
+    onWarning: (message) => warnings.push(message),
+  });
+  return { store, policies, warnings, [Symbol.asyncDispose]: () => store.close() };
+}
+
+const where = canNoteUse() ? " (skipped: the installed service's folder would take a note)" : "";
+Deno.test(`a write-back that failed is tried again${where}`, { ignore: canNoteUse() }, async () => {
+  using folder = new Scratch({ conf: "[TFTP/Alias Once]\ndefault/a = b\n" });
+  // The draft cannot be made, and neither can this be cleared away as a stale one.
+  Deno.mkdirSync(`${folder.path}/.conf.draft`);
+  Deno.utimeSync(`${folder.path}/.conf.draft`, 0, 0);
+  await using watched = watching(folder);
+  watched.store.aliasUsed(watched.store.policy.aliases[0]);
+  await until(() => "the warning", () => watched.warnings.length > 0);
+  Deno.removeSync(`${folder.path}/.conf.draft`);
+  await until(() => "the write-back", () => folder.text("conf") === "[TFTP/Alias Once]\n");
+  assertEquals([watched.store.policy.aliases, watched.warnings.length], [[], 1]);
+});
+
+Deno.test("write-back causes no reload, and hides no edit that came just before it", async () => {
+  using folder = new Scratch({ conf: "" });
+  let loads = 0;
+  // Each load lays the flags over the file.
+  const flags = {
+    get port() {
+      loads++;
+      return 7;
+    },
+  };
+  await using watched = watching(folder, flags);
+  const atStart = loads;
+  watched.store.clientSeen("192.0.2.1");
+  await until(() => "the write-back", () => folder.text("conf").includes("192.0.2.1"));
+  await delay(800);
+  assertEquals(loads, atStart);
+
+  watched.store.clientSeen("192.0.2.2");
+  folder.write("conf", "[TFTP/Aliases]\ndefault/a = b\n");
+  await until(() => "the edit", () => watched.policies[0]?.aliases.length === 1);
+  assert(loads > atStart);
+});
+
 Deno.test("an edit applies without a restart, and a broken one leaves the last good config", async () => {
   await using server = await serve({ files: FILES, config: "[TFTP/Aliases]\ndefault/x = a\n" });
   server.site.configure("[TFTP/Aliases]\ndefault/x = b\n");
@@ -95,14 +144,12 @@ Deno.test("a running transfer keeps its settings, and a start-up setting asks fo
   await using server = await serve({ files: { big: "x".repeat(5000) } });
   const onBlock = async (block) => {
     if (block !== 1) return;
-    server.site.configure("[TFTP]\nAllow Read = 192.0.2.1\nTransport = linux\nReadonly = 0\n");
+    server.site.configure("[TFTP]\nAllow Read = 192.0.2.1\nUser = nobody\n");
     await server.logged({ event: "reload" });
   };
   assertEquals((await server.fetch("big", { onBlock })).length, 5000);
   assertEquals(await server.fetch("big"), 2);
-  for (const key of ["Transport", "Readonly"]) {
-    await server.logged({ message: `The change to ${key} needs a restart` });
-  }
+  await server.logged({ message: "The change to User needs a restart" });
 });
 
 Deno.test("with a read-only config a used alias stays used, and one warning says so", async () => {

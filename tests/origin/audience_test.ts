@@ -120,6 +120,7 @@ Deno.test("a cache of format 1 serves what the origin confirms, and nothing else
     ["locked", PUBLIC, "locked"],
     ["secret", LASTING, "127.0.1.1"],
     ["initrd.gz", LASTING, "unpacked"],
+    ["host", { ...DATED, expires: "3600" }, "else"],
     ["cfg/", LASTING, "<ul>"],
     ["image 127.0.0.1", { "last-modified": new Date(1e9).toUTCString() }, "wrong"],
   ];
@@ -133,6 +134,7 @@ Deno.test("a cache of format 1 serves what the origin confirms, and nothing else
   assertEquals(await server.fetch("secret", other), other.from);
   assertSameBytes((await server.get("initrd.gz")).bytes, ZIPPED);
   assertEquals([await server.fetch("cfg"), await server.fetch("image")], [1, "image"]);
+  assertEquals(await server.fetch("host"), "host");
 
   origin.requests.length = 0;
   const kept = async (from) => [

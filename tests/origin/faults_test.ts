@@ -35,9 +35,19 @@ class Rig {
     await run(["mkfifo", `${site.path}/log`]);
     this.reader = this.stack.use(new Child(["cat", `${site.path}/log`]));
     const mount = `mkdir disk; mount -t tmpfs -o size=${DISK_SIZE} none disk; cp wvtftpd.conf disk`;
+    // An installed service's folder would take note of the used aliases, in place of the config.
+    const hide = "mount -t tmpfs none /var/lib";
     this.server = this.stack.use(
       new Child([
-        ...["unshare", "--mount", "sh", "-ec", `${mount}; exec "$@" 2>log`, "-", ...program],
+        ...[
+          "unshare",
+          "--mount",
+          "sh",
+          "-ec",
+          `${mount}; ${hide}; exec "$@" 2>log`,
+          "-",
+          ...program,
+        ],
         ...[...ON_LOOPBACK, "-c", `${site.path}/disk/wvtftpd.conf`, "--base-dir", site.root],
         ...["--origin", this.origin.url, "--origin-cache-dir", `${site.path}/disk/cache`],
         ...["--status", "127.0.0.1:0", "--log-format", "json"],
