@@ -164,9 +164,7 @@ export class Resolver<Readable extends Releasable, Writable> {
     return andThen(opened, (file: Readable | Refusal): Found<Readable> | Refusal => {
       if (!(file instanceof Refusal)) return { file, hold };
       hold?.release();
-      if (!alias || !(file instanceof Miss && file.cure?.includes("add an alias"))) return file;
-      const cure = `Create it, or correct the alias ${alias.scope}/${alias.name}`;
-      return new Miss(file.path, cure);
+      return alias && file instanceof Miss ? file.through(`${alias.scope}/${alias.name}`) : file;
     });
   }
 

@@ -184,13 +184,14 @@ export class Session implements Watcher, PacketSource, Visit {
     const { route } = this.#arrival;
     const silent = route.broadcast || refusal instanceof Deferral;
     if (!silent) route.send(encodePacket({ type: "error", code, message: clientText }));
-    const missing = refusal instanceof Miss ? refusal.path : undefined;
+    const miss = refusal instanceof Miss ? refusal : undefined;
     this.#record({
       outcome: "refused",
       cause,
       cure,
       code: refusal instanceof Deferral ? undefined : code,
-      missing,
+      missing: miss?.path,
+      alias: miss?.alias,
     });
     this.onClosed();
   }
@@ -291,7 +292,9 @@ export class Session implements Watcher, PacketSource, Visit {
     this.#host.finishing(this.#opened?.close());
   }
 
-  #record(ending: Pick<TransferRecord, "outcome" | "cause" | "cure" | "code" | "missing">): void {
+  #record(
+    ending: Pick<TransferRecord, "outcome" | "cause" | "cure" | "code" | "missing" | "alias">,
+  ): void {
     this.ended = true;
     this.#host.onEnded(
       this,

@@ -1,5 +1,6 @@
 import fs from "node:fs";
-import { ErrorCode, Refusal } from "../../codec/mod.ts";
+import { Miss } from "../../codec/miss.ts";
+import { Refusal } from "../../codec/mod.ts";
 import type { Stamp } from "../../platform/kernel_cache.ts";
 import { type BaseDir, native } from "../base_dir.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
@@ -148,7 +149,7 @@ export class FilePool {
       const intended = await this.#base.intendedPath(path);
       if (intended === path) return notFound(path);
       const cause = `${path} leads to ${intended}, which does not exist`;
-      return new Refusal(ErrorCode.notFound, cause, "Create that, or repair the link");
+      return new Miss(path, "Create that, or repair the link", cause);
     } catch (worse) {
       return refusalOf(worse, "read", path);
     }
