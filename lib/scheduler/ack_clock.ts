@@ -12,6 +12,8 @@ interface Parts {
 
 /** The least time, in ms, by which an ACK is late before the path hears of it. */
 const OVERDUE_MARGIN = 2;
+/** An ACK that is late by less than this many ms may have waited in a queue. */
+const LEAST_PAUSE = 50;
 
 /** Times a download's ACKs: when the next is due, and what each tells the path. */
 export class AckClock {
@@ -21,6 +23,8 @@ export class AckClock {
   readonly #roundTrip: RoundTrip;
   readonly #window: number;
   #overdueAfter = NaN;
+  /** When ACKs came again after a silence, if none has been in time since. */
+  #resumedAt = Infinity;
 
   constructor(transfer: Transfer, { flight, blocks, window }: Parts) {
     this.#blocks = blocks;
@@ -72,9 +76,11 @@ export class AckClock {
     const blocks = block - flight.acked;
     // An ACK for part of a window has waited for a later block, or for the client's timer.
     const isPrompt = block === 0 || blocks % this.#window === 0;
-    const rtt = isPrompt && flight.givesSample(block) ? now - flight.sentAt(block) : NaN;
+    const sentAt = flight.sentAt(block);
+    const rtt = isPrompt && flight.givesSample(block) ? now - sentAt : NaN;
+    const spansPause = rtt >= 0 && this.#spansPause(sentAt, now);
     if (rtt >= 0) {
-      this.#roundTrip.sample(rtt);
+      if (!spansPause) this.#roundTrip.sample(rtt);
       // With a block or two to go, joining a path would cost more than they can do harm.
       const matters = share?.path !== undefined || block + 2 < this.#blocks.final;
       if (matters) share?.onAck(blocks, rtt, this.#window === 1 ? blockTime : NaN, now);
@@ -83,6 +89,13 @@ export class AckClock {
       share?.onAckAfterLoss(now - flight.sentAt(drawnBy), now);
     }
     if (block > 0 && share?.shared) share.path!.onDelivered(blocks, now);
-    return rtt;
+    return spansPause ? NaN : rtt;
+  }
+
+  /** One late flight may be a pause of the client. Only if the next is late too is the path longer. */
+  #spansPause(sentAt: number, now: number): boolean {
+    const isLate = this.#roundTrip.known && now - sentAt > LEAST_PAUSE + 4 * this.rtt;
+    this.#resumedAt = isLate ? Math.min(this.#resumedAt, now) : Infinity;
+    return isLate && sentAt < this.#resumedAt;
   }
 }

@@ -10,6 +10,7 @@ import { PLAIN_TIMEOUT, QUIET_GAP } from "./retry_timer.ts";
 import { type Limit, STALL, Transfer } from "./transfer.ts";
 
 export const RESTARTED = { result: "replaced", cause: "the client started over" } as const;
+const STRAY_BLOCK = "the client started over, and took a block of its last try";
 const TRY_AGAIN = "A block may have been lost. Try again";
 
 /**
@@ -34,6 +35,9 @@ export class Download extends Transfer {
   #quietUntil = 0;
   /** The request has come again. Unless an ACK does by then, the client has started over. */
   #restartAt = Infinity;
+  /** It came while the download was stalled, so it is no late copy. */
+  #hasRestarted = false;
+  #tookStrayBlock = false;
 
   constructor(options: DownloadOptions, now: number) {
     super(options, now);
@@ -160,7 +164,11 @@ export class Download extends Transfer {
     if (this.#gapProbe?.state === "listening") return asked;
     // Old U-Boot starts over if the first block it sees is not 1.
     if (acked === 0 && this.#window === 1) return asked;
-    return Math.max(asked, this.#aheadThrough(acked + this.depth));
+    // A client that skips ACKs must not be left with several out and no new block to probe with.
+    const spare = Number(
+      this.#window === 1 && this.#recovery.maySkipAcks && !this.#options.orderly,
+    );
+    return Math.max(asked, this.#aheadThrough(acked + this.depth + spare) - spare);
   }
 
   #aheadThrough(block: number): number {
@@ -188,10 +196,12 @@ export class Download extends Transfer {
    */
   override onRequestRepeated(now: number = this.#now): void {
     super.onRequestRepeated();
-    const isEcho = now - this.answeredAt < 4 * this.timer.roundTrip.min;
+    // No client can have quit over a block that was sent ahead, and be back, any sooner.
+    const isEcho = now - this.answeredAt < 1.9 * this.timer.roundTrip.min;
     const awaitsTurn = this.#flight.unacked === 0 && this.#gapProbe?.state !== "probing";
     if (!this.confirmed || isEcho || awaitsTurn) return;
     // An OACK would make a client that is only slow count from 1 again, so its timer gets a turn.
+    this.#hasRestarted = this.stalled;
     this.#restartAt = this.progressAt + (this.negotiated.accepted.size > 0 ? QUIET_GAP : STALL);
   }
 
@@ -202,7 +212,13 @@ export class Download extends Transfer {
     const block = this.#blocks.numbers.find(packet.block, Math.max(0, acked));
     if (this.outcome) return this.#sendEndAgain(block, now);
     if (block > sent && this.#gapProbe?.isAnsweredBy(block)) return this.#onOutOfOrder(now);
-    if (block < acked || block > sent) return;
+    const isInFlight = block >= acked && block <= sent;
+    if (this.#restartAt !== Infinity && packet.block > 0) {
+      // A client that has started over has had no block of its own yet.
+      if (this.#hasRestarted) return this.abort(STRAY_BLOCK, TRY_AGAIN);
+      this.#tookStrayBlock = !isInFlight;
+    }
+    if (!isInFlight) return;
     this.#restartAt = Infinity;
     const isOwnAckMissing = block > acked + 1 && this.#window === 1 && !this.#gapProbe;
     if (block > acked && !isOwnAckMissing) return this.#onProgress(block, now);
@@ -284,7 +300,9 @@ export class Download extends Transfer {
 
   protected override onOwnTimers(now: number): void {
     this.#now = now;
-    if (now >= this.#restartAt) return this.end(RESTARTED);
+    if (now >= this.#restartAt) {
+      return this.#tookStrayBlock ? this.abort(STRAY_BLOCK, TRY_AGAIN) : this.end(RESTARTED);
+    }
     this.#clock.onTime(now);
     this.#recovery.onTime(now);
     if (now >= this.#probeAt) this.#onTimeout("probe", now);

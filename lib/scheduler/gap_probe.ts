@@ -43,6 +43,7 @@ export class GapProbe {
   #passed = 0;
   #perRound = 0;
   #sent = 0;
+  #highest = 0;
   #reports = 0;
   #oldBlockIsNext = false;
 
@@ -94,6 +95,7 @@ export class GapProbe {
 
   onSent(now: number): void {
     if (this.#oldBlockIsNext) return void (this.#oldBlockIsNext = false);
+    this.#highest = Math.max(this.#highest, this.next!);
     const { smoothed, latest, variation } = this.#roundTrip;
     const isLast = ++this.#sent === this.#perRound;
     this.#oldBlockIsNext = this.#mayRepeatOld && !isLast;
@@ -106,6 +108,7 @@ export class GapProbe {
   /** The client has repeated its last ACK, which is how one that keeps order reports a gap. */
   onReport(): void {
     if (this.state !== "probing" || this.#sent === 0 || ++this.#reports < REPORTS_TO_PASS) return;
+    this.last = this.#highest;
     this.#perRound = this.dueAt = 0;
   }
 

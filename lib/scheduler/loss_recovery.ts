@@ -1,4 +1,5 @@
 import type { Flight } from "./flight.ts";
+import { QUIET_GAP } from "./retry_timer.ts";
 import type { RoundTrip } from "./round_trip.ts";
 
 export interface LossRecoveryOptions {
@@ -137,7 +138,7 @@ export class LossRecovery {
     if (this.probes === 0) this.#suspectLoss();
     this.#timedOut ||= timer === "retry";
     if (this.#options.window === 1 || flight.acked < 0) {
-      this.probe = this.#reports > 0 ? flight.acked + 1 : this.#search(spare, lossy);
+      this.probe = this.#reports > 0 ? flight.acked + 1 : this.#search(spare, lossy, waited);
       return;
     }
     // Some clients keep a window's blocks in the order they came, until they report the gap. The
@@ -210,8 +211,11 @@ export class LossRecovery {
   }
 
   /** The next block to try in silence. */
-  #search(spare: number | undefined, lossy: boolean): number {
+  #search(spare: number | undefined, lossy: boolean, waited: number): number {
     const { acked, sent } = this.#flight;
+    // With no new block left to ask by, only its own timer can tell where such a client is.
+    const cannotAsk = this.#skipsAcks && !lossy && spare === undefined && this.#searches === 0;
+    if (this.#options.wary && cannotAsk && waited < QUIET_GAP) return sent;
     const step = this.#searches++;
     const inOrder = (turn: number): number => Math.min(sent, acked + SEARCH[turn % SEARCH.length]);
     if (!this.#options.wary) return inOrder(step);

@@ -8,8 +8,9 @@ import {
   survivesRandomLoss,
 } from "../support/client_trials.ts";
 import { seeds } from "../support/effort.ts";
-import { allTraits, RETRIES } from "../support/generated_clients.ts";
+import { allTraits, generatedClient, isStrict, RETRIES } from "../support/generated_clients.ts";
 import { NaiveServer } from "../support/naive_server.ts";
+import { timeOf } from "../support/simulation.ts";
 
 const TRAITS = [...allTraits()];
 
@@ -38,6 +39,25 @@ const oneLoss = (pick, blocks) => ({ lost: pick(singleLosses(blocks)) });
 
 Deno.test("with one packet lost, no generated client ends with a wrong file or fails twice", async () => {
   assertEquals(await faultsOf(3 * TRAITS.length, oneLoss), []);
+});
+
+Deno.test("a client that skips ACKs gets no old block when one of its last is lost", async () => {
+  const skipping = TRAITS.filter(({ old, machine }) =>
+    old === "appends" && /reading/.test(machine)
+  );
+  const vary = (pick, blocks) => ({ lost: ["ack", blocks - pick([0, 0, 1, 2])] });
+  assertEquals(await faultsOf(4 * skipping.length, vary, skipping), []);
+});
+
+Deno.test("a client that pauses, as to erase its flash, goes on at its old speed", async () => {
+  const strict = TRAITS.filter((traits) => isStrict(traits) && traits.timer === "of 5 s");
+  for (const [nth, traits] of strict.entries()) {
+    const pause = [300, 1000, 2000, 12_000][nth % 7 % 4];
+    const client = { ...generatedClient(traits), pauseAt: [5 + nth % 40, pause] };
+    const took = await timeOf(client, { size: 100_000, delay: 0.5 });
+    // Probes during the pause can overflow a ring, and the next timeout may be a second.
+    assert(took < pause + 1500, `${client.name} took ${took} ms with a pause of ${pause}`);
+  }
 });
 
 const GUARDED = TRAITS.filter((traits) =>

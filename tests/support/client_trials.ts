@@ -28,11 +28,13 @@ export async function faultOf({ traits, blocks, lost, ...link }) {
       },
       ...more,
     });
-  const { verdict, tries, metStrayBlock } = await run({ tries: link.tries ?? 2 });
+  const { verdict, tries, metStrayBlock, first } = await run({ tries: link.tries ?? 2 });
   const isLate = tries > 1 && isStrict(traits) && (lost !== undefined || traits.timer !== "none");
   if (verdict === "right" && !isLate) return undefined;
   // A block that was on its way when the client took the same port again cannot be called back.
   if (verdict !== "wrong" && metStrayBlock) return undefined;
+  // It quit over a second copy of the first block, which any server sends if that ACK is lost.
+  if (verdict !== "wrong" && first.repeats > 0 && first.bytes <= 512) return undefined;
   if ((await run({ Server: LockStepServer, tries: 1 })).verdict !== "right") return undefined;
   return verdict === "wrong" ? "wrong file" : isLate ? "failed first try" : "failed second try";
 }

@@ -101,8 +101,9 @@ export class Host {
     const packet = this.#queue.shift();
     this.#working = packet !== undefined && this.verdict === "unfinished";
     if (!this.#working) return;
-    const { pauses, workTime } = this.model;
-    const wait = this.network.random() < pauses ? FLASH_WRITE : workTime;
+    const { pauses, workTime, pauseAt: [pauseBlock, pause] = [] } = this.model;
+    const isPausing = packet.block === pauseBlock && !this.#seen[pauseBlock];
+    const wait = isPausing ? pause : this.network.random() < pauses ? FLASH_WRITE : workTime;
     const finish = () => {
       if (this.verdict === "unfinished") this.#handle(packet);
       this.#work();

@@ -115,6 +115,7 @@ export async function simulateDownload(model, options) {
   const { records } = simulation.server;
   return {
     client,
+    first: all[0].client,
     verdict: client.verdict,
     metStrayBlock: client.metStrayBlock,
     copies,
