@@ -26,6 +26,8 @@ export interface StoreListener {
   onPolicy(policy: Policy): void;
   onWarning(message: string): void;
   onBrokenEdit(message: string): void;
+  /** For other regular checks, so that an idle server wakes once for them all. */
+  onPoll?(): void;
 }
 
 type Stamps = [config: string, others: string];
@@ -107,6 +109,7 @@ export class ConfigStore {
   }
 
   #poll(): void {
+    this.#listener?.onPoll?.();
     const stamps = this.#stamps();
     const seen = stamps.join();
     const changed = seen !== this.#loadedStamps.join();
