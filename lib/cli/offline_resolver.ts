@@ -50,8 +50,14 @@ export async function lookAsServer(
   await resolver.useMap(policy.map);
   if (hasOrigin(policy)) {
     const { probeOrigin } = await import("../origin/mod.ts");
-    resolver.fetch = (name, { address, settings }, trace) =>
-      probeOrigin({ setting: settings.origin, name, address: canonicalAddress(address), trace });
+    resolver.fetch = (name, { address, mac, settings }, trace) =>
+      probeOrigin({
+        setting: settings.origin,
+        name,
+        address: canonicalAddress(address),
+        mac,
+        trace,
+      });
   }
   if (settings.user !== "" && process.getuid?.() === 0) {
     const wanted = findAccount(settings.user);

@@ -40,6 +40,12 @@ export function localSender(libc: Libc, path: string): (message: string) => bool
     throw errorFromErrno(errno);
   }
 
+  try {
+    // Now, as the user that the server is about to become may not be let in.
+    open = dial(SOCK_DGRAM);
+  } catch {
+    // Each message tries again.
+  }
   return function sendMessage(message: string): boolean {
     const wasOpen = open !== undefined;
     const { fd, terminator } = open ??= dial(SOCK_DGRAM);
