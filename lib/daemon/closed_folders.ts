@@ -2,6 +2,7 @@ import fs from "node:fs";
 import process from "node:process";
 import { dirname } from "@std/path";
 import type { Settings } from "../config/mod.ts";
+import { actingAs } from "../platform/acting_as.ts";
 import { canChangeRoot } from "../platform/chroot.ts";
 import { type Account, findAccount } from "../platform/mod.ts";
 
@@ -11,8 +12,17 @@ function mayEnter(folder: string, account: Account): boolean {
   return (mode & bit) !== 0;
 }
 
+function modesAllow(path: string, account: Account): boolean {
+  return path === "/" || (mayEnter(dirname(path), account) && modesAllow(dirname(path), account));
+}
+
+/** The modes say what the user's groups may do, and a trial finds what an ACL takes away. */
 function canReach(path: string, account: Account): boolean {
-  return path === "/" || (mayEnter(dirname(path), account) && canReach(dirname(path), account));
+  try {
+    return modesAllow(path, account) && actingAs(account, () => fs.statSync(path).isDirectory());
+  } catch {
+    return false;
+  }
 }
 
 /**

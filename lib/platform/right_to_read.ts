@@ -1,5 +1,5 @@
 // tftpd-hpa stays root, and so reads its map and the hosts files whatever their modes. The stand-in
-// keeps only the capability that this takes, in one thread, and switched off between those reads.
+// keeps only the capability that this takes, in the supervisor, and switched off between reads.
 import { bytesOf, tryLibc } from "./libc.ts";
 
 const CAPABILITY_VERSION = 0x20080522;

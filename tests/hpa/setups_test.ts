@@ -42,7 +42,8 @@ async function assertStored(server, site, [name, path], bytes) {
 }
 
 test("with --secure, folders above the root that the user may not enter do not matter", async () => {
-  for (const [mode, wrapper] of [[0o750, []], [0o700, IN_CONTAINER]]) {
+  const closings = [[["chmod", "750"], []], [["setfacl", "-m", "u:nobody:-"], IN_CONTAINER]];
+  for (const [close, wrapper] of closings) {
     await onEachServer(async (site, program, name) => {
       const root = "home/ada/tftp";
       site.write(`${root}/images/k`, "kernel");
@@ -53,7 +54,7 @@ test("with --secure, folders above the root that the user may not enter do not m
       Deno.chmodSync(`${site.path}/${root}/open`, 0o777);
       Deno.symlinkSync("/images/k", `${site.path}/${root}/link`);
       const map = site.write("home/ada/map", "r ^x$ link\n");
-      Deno.chmodSync(`${site.path}/home/ada`, mode);
+      await run([...close, `${site.path}/home/ada`]);
       const args = ["-cp", "-u", "nobody", "-m", map, "-s", `${site.path}/${root}`];
       await using server = await inTftpd([...wrapper, ...program], ...args);
       const got = [];

@@ -1,6 +1,8 @@
 // An overwrite respects the file that it replaces. The server runs as nobody, on root's files.
-import { assert, assertEquals } from "@std/assert";
+import { assert, assertEquals, assertRejects } from "@std/assert";
 import { delay } from "@std/async/delay";
+import { diskAbilities, openLibc } from "../../lib/platform/mod.ts";
+import { FileCalls } from "../../lib/storage/file_calls.ts";
 import { Namespace } from "../../scripts/support/namespace.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { attempt, run } from "../../scripts/support/shell.ts";
@@ -160,3 +162,16 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     },
   );
 }
+
+Deno.test("without a temporary folder, uploads share a bounded amount of memory", async () => {
+  using site = new Site();
+  const calls = new FileCalls(diskAbilities(openLibc()), `${site.path}/gone`);
+  const [first, second] = [await calls.openScratch(site.root), await calls.openScratch(site.root)];
+  const fill = (scratch) => calls.write(scratch, Uint8Array.of(1), 200e6);
+  await fill(first);
+  assertEquals((await assertRejects(() => fill(second))).code, 3);
+  await calls.close(first);
+  await fill(second);
+  assertEquals([(await second.stat()).size, site.list("root")], [200e6 + 1, []]);
+  await calls.close(second);
+});
