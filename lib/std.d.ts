@@ -65,20 +65,3 @@ declare module "@std/async/pool" {
     work: (item: T) => Promise<R>,
   ): AsyncIterableIterator<R>;
 }
-
-declare module "http-cache-semantics" {
-  interface Message {
-    headers: Record<string, string>;
-  }
-  export default class CachePolicy {
-    constructor(
-      request: Message,
-      response: Message,
-      options: { shared: boolean; cacheHeuristic: number },
-    );
-    static fromObject(stored: object): CachePolicy;
-    toObject(): object;
-    stale(): boolean;
-    revalidationHeaders(request: Message): Record<string, string>;
-  }
-}
