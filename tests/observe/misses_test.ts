@@ -253,6 +253,23 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
   );
 }
 
+Deno.test("a broken alias and a wrong letter case behind a link are warnings, though a hit follows", async () => {
+  using site = new Site({
+    files: { "real/BCD": "", "menu.cfg": "" },
+    config: "[TFTP/Aliases]\ndefault/a = menu.cgf",
+  });
+  Deno.symlinkSync("real", `${site.root}/linked`);
+  await using server = await serve({ site });
+  for (const name of ["a", "linked/probe", "linked/bcd", "menu.cfg"]) await server.fetch(name);
+  await server.logged({ outcome: "ok" });
+  const misses = server.entries.filter(({ outcome }) => outcome === "refused");
+  assertEquals(misses.map(({ level, nearest }) => [level, nearest?.slice(site.root.length)]), [
+    ["warn", "/menu.cfg"],
+    ["info", undefined],
+    ["warn", "/linked/BCD"],
+  ]);
+});
+
 Deno.test("explain and check give the same hints", async () => {
   using site = new Site({
     files: { BCD: "", vmlinuz: "" },
