@@ -81,6 +81,7 @@ export class HostsAccess {
     server: string,
   ): Promise<HostRule | undefined> {
     for (const rule of rules) {
+      if (rule.addresses?.includes(client) === false) continue;
       if (!await this.#matcher.hasServer(rule.daemons, server)) continue;
       if (await this.#matcher.hasClient(rule.clients, client)) return rule;
     }

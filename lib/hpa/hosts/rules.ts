@@ -5,6 +5,8 @@ export interface HostRule extends Effect {
   line: number;
   daemons: List;
   clients: List;
+  /** Set if it lists only single IPv4 addresses, as do the thousands that tools write to ban hosts. */
+  addresses?: string[];
 }
 
 /** libwrap's buffer for a line, less its newline and the closing zero. */
@@ -30,7 +32,9 @@ export function parseRules(text: string, allows: boolean): HostRule[] {
       return [...rules, ruleAtFault(`This line ${fault}`, line, allows)];
     }
     const [, daemons = "", clients = "", options] = RULE.exec(joined) ?? [];
-    const rule = { line, daemons: parseList(daemons), clients: parseList(clients) };
+    const list = parseList(clients);
+    const addresses = list[0].every((word) => /^(\d+\.){3}\d+$/.test(word)) ? list[0] : undefined;
+    const rule = { line, daemons: parseList(daemons), clients: list, addresses };
     if (!joined.startsWith("#") && mayNameUs(rule.daemons)) {
       rules.push({ ...rule, ...options === undefined ? { commands: [] } : parseOptions(options) });
     }
