@@ -1,11 +1,12 @@
 // Many downloads at once from one server, each from a new port, with every byte checked.
 // It calls libc directly so as not to be the bottleneck. Usage: load.ts JSON, where JSON is a `Load`.
 import { Buffer } from "node:buffer";
-import { decodePacket, encodePacket, Opcode } from "../../lib/codec/mod.ts";
+import { decodePacket, encodePacket, ErrorCode, Opcode } from "../../lib/codec/mod.ts";
 import { bytesOf, checked, openLibc } from "../../lib/platform/mod.ts";
 import { AF_INET, O_NONBLOCK, POLLIN, SOCK_DGRAM } from "../../lib/transport/linux/abi.ts";
 import { addFailures, countFailures, type Failures, type Outcome } from "./failures.ts";
 import type { Progress } from "./progress.ts";
+import { socketAddress } from "./socket_address.ts";
 
 export interface Load {
   /** The server's IPv4 address, if it is not 127.0.0.1. */
@@ -17,6 +18,8 @@ export interface Load {
   clients: number;
   downloads: number;
   options: Record<string, string>;
+  /** Before each download it asks for so many names that nobody has asked for, as PXELINUX does. */
+  misses?: number;
   /** Downloads to make first, outside the timing, while this program's own code is compiled. */
   warmUp: number;
   /** Gives each client an address of its own, counted up from this one. The host must have them. */
@@ -36,6 +39,8 @@ export interface Load {
 export interface LoadResult extends Failures {
   seconds: number;
   warmUpSeconds: number;
+  /** The share of `seconds` for which this program had work. Near 1, it is the limit. */
+  busy: number;
   right: number;
   unfinished: number;
   /** Those that came in order, whatever became of their download. */
@@ -56,6 +61,9 @@ interface Client {
   fd: number;
   /** Which of the `clients` it is, which gives its address. */
   index: number;
+  /** How many misses it has yet to get. */
+  misses: number;
+  request: Uint8Array;
   startedAt: number;
   peer: Uint8Array;
   blockSize: number;
@@ -74,6 +82,7 @@ const EPOLL_CTL_ADD = 1;
 /** `struct epoll_event` in 32-bit words: packed on x86-64, padded elsewhere. */
 const [EVENT_WORDS, EVENT_DATA] = Deno.build.arch === "x86_64" ? [3, 1] : [4, 2];
 const EVENTS = 256;
+const [FIRST_LETTER, LAST_LETTER] = new TextEncoder().encode("az");
 
 const libc = openLibc();
 const socket = libc.bind("socket", "i32", "i32", "i32");
@@ -93,7 +102,9 @@ const { size } = Deno.statSync(load.original);
 /** Padded, because Deno checks the packet's bounds against this length too. */
 const original = Buffer.concat([Deno.readFileSync(load.original)], Math.max(size, 65536));
 const options = new Map(Object.entries(load.options));
-const request = encodePacket({ type: "read", name: load.name, mode: "octet", options });
+const [hit, miss] = [load.name, `aaaaaaaa-${Deno.pid}`].map((name) =>
+  encodePacket({ type: "read", name, mode: "octet", options })
+);
 const server = socketAddress(load.host ?? "127.0.0.1", load.port);
 const sender = pinned(16);
 const packet = pinned(65536);
@@ -101,17 +112,10 @@ const ack = pinned(4);
 const peerLength = bytesOf(Int32Array.of(16));
 const events = new Int32Array(EVENTS * EVENT_WORDS);
 const eventBytes = bytesOf(events);
+const interest = Int32Array.of(POLLIN, 0, 0, 0);
+const interestBytes = bytesOf(interest);
 const running = new Map<number, Client>();
 const taken = { blocks: 0, bytes: 0 };
-
-/** A `sockaddr_in` for the address that is `offset` above `address`. */
-function socketAddress(address: string, port: number, offset = 0): Uint8Array {
-  const bytes = pinned(16);
-  bytes.set([AF_INET, 0, port >> 8, port, ...address.split(".").map(Number)]);
-  const view = new DataView(bytes.buffer);
-  view.setUint32(4, view.getUint32(4) + offset);
-  return bytes;
-}
 
 function speak(client: Client): void {
   const { fd, peer, received } = client;
@@ -119,29 +123,53 @@ function speak(client: Client): void {
   ack[1] = Opcode.ack;
   ack[2] = received >> 8;
   ack[3] = received;
-  const bytes = received < 0 ? request : ack;
+  const bytes = received < 0 ? client.request : ack;
   sendto(fd, bytes, bytes.length, 0, peer, 16);
 }
 
-function begin(index: number, now: number): void {
+/** The same buffer each time, which will do for all but a repeat. Any missing name does for that. */
+function nextMiss(): Uint8Array {
+  let digit = 2;
+  while (miss[digit] === LAST_LETTER) miss[digit++] = FIRST_LETTER;
+  miss[digit]++;
+  return miss;
+}
+
+function begin(index: number, misses: number, now: number): void {
   const fd = checked(libc, socket(AF_INET, SOCK_DGRAM | O_NONBLOCK, 0));
   if (load.firstAddress) checked(libc, bind(fd, socketAddress(load.firstAddress, 0, index), 16));
-  events[0] = POLLIN;
-  events[EVENT_DATA] = fd;
-  checked(libc, epollCtl(epoll, EPOLL_CTL_ADD, fd, eventBytes));
+  interest[EVENT_DATA] = fd;
+  checked(libc, epollCtl(epoll, EPOLL_CTL_ADD, fd, interestBytes));
   const peer = pinned(16);
   peer.set(server);
-  const progress = { received: -1, sinceAck: 0, gapReported: false, heardAt: now, retries: 0 };
-  const client = { fd, index, startedAt: now, peer, blockSize: 512, windowSize: 1, ...progress };
+  const request = misses > 0 ? nextMiss() : hit;
+  const client = {
+    fd,
+    index,
+    misses,
+    request,
+    startedAt: now,
+    peer,
+    blockSize: 512,
+    windowSize: 1,
+    received: -1,
+    sinceAck: 0,
+    gapReported: false,
+    heardAt: now,
+    retries: 0,
+  };
   running.set(fd, client);
   speak(client);
 }
 
 /** Gives undefined while the download goes on. */
-function hear(client: Client, length: number, now: number): Outcome | undefined {
+function hear(client: Client, length: number, now: number): Outcome | "missed" | undefined {
   if (client.peer[2] !== sender[2] || client.peer[3] !== sender[3]) {
     if (load.likeFirmware && client.received >= 0) return;
     client.peer.set(sender);
+  }
+  if (client.misses > 0) {
+    return packet[1] === Opcode.error && packet[3] === ErrorCode.notFound ? "missed" : "errors";
   }
   if (packet[1] !== Opcode.data) {
     const other = decodePacket(packet.subarray(0, length));
@@ -175,7 +203,7 @@ function hear(client: Client, length: number, now: number): Outcome | undefined 
   return isLast ? "right" : undefined;
 }
 
-function drain(client: Client, now: number): Outcome | undefined {
+function drain(client: Client, now: number): Outcome | "missed" | undefined {
   for (;;) {
     const length = recvfrom(client.fd, packet, packet.length, 0, sender, peerLength);
     if (length < 0) return;
@@ -193,10 +221,12 @@ function download(count: number): Omit<LoadResult, "warmUpSeconds"> {
   const progress: Progress = [[Date.now(), 0]];
   let times: LoadResult["times"];
   taken.blocks = taken.bytes = 0;
-  const end = (client: Client, outcome: Outcome, now: number): void => {
-    outcomes.push(outcome);
+  let waited = 0;
+  const end = (client: Client, outcome: Outcome | "missed", now: number): void => {
     running.delete(client.fd);
     close(client.fd);
+    if (outcome === "missed") return begin(client.index, client.misses - 1, now);
+    outcomes.push(outcome);
     idle.push(client.index);
     if (outcome !== "right") return;
     const [finish, took] = [(now - startedAt) / 1000, (now - client.startedAt) / 1000];
@@ -208,9 +238,12 @@ function download(count: number): Omit<LoadResult, "warmUpSeconds"> {
   for (let now = startedAt, sweptAt = now; (count > 0 || running.size > 0) && now < stopAt;) {
     if (late.length > 0 && now - startedAt >= load.late!.after) idle.push(...late.splice(0));
     // A download is kept for each client that is still to come.
-    for (; count > late.length && idle.length > 0; count--) begin(idle.pop()!, now);
+    for (; count > late.length && idle.length > 0; count--) {
+      begin(idle.pop()!, load.misses ?? 0, now);
+    }
+    waited -= performance.now();
     const ready = epollWait(epoll, eventBytes, EVENTS, SWEEP_EVERY);
-    now = performance.now();
+    waited += now = performance.now();
     for (let event = 0; event < ready; event++) {
       const client = running.get(events[event * EVENT_WORDS + EVENT_DATA])!;
       const outcome = drain(client, now);
@@ -233,7 +266,8 @@ function download(count: number): Omit<LoadResult, "warmUpSeconds"> {
   running.clear();
   const failed = countFailures(outcomes);
   const right = outcomes.length - failed.failures;
-  return { ...failed, seconds, right, unfinished, blocks: taken.blocks, times, progress };
+  const busy = 1 - waited / 1000 / seconds;
+  return { ...failed, seconds, busy, right, unfinished, blocks: taken.blocks, times, progress };
 }
 
 const { wrong, seconds: warmUpSeconds } = download(load.warmUp);

@@ -52,7 +52,7 @@ function noteFailures(
   const failed = addFailures(runs);
   // The portable transport's receive buffer cannot hold 10,000 requests, and its cell says so.
   const excused = kind === "variant" && row.id === "storm-10k" ? failed.timeouts : 0;
-  if (kind === "peer" || failed.failures === excused) return;
+  if (kind === "peer" ? failed.wrong === 0 : failed.failures === excused) return;
   problems.push(`${name}, ${row.title}: ${describeFailures(failed)}`);
 }
 
@@ -118,4 +118,4 @@ if (only.includes("chart")) {
 
 if (only.includes("firmware")) console.log(`\n${await compareFirmware(Math.min(3, runs))}`);
 
-if (problems.length > 0) fail(`Transfers with wvtftpd failed:\n${problems.join("\n")}`);
+if (problems.length > 0) fail(`Transfers failed:\n${problems.join("\n")}`);

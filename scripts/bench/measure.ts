@@ -9,6 +9,7 @@ import { attempt, exists, run, script } from "../support/shell.ts";
 import { cpuSecondsOf, machineCpuSeconds, megabytesOf } from "../support/usage.ts";
 import type { Companion, Contender } from "./contenders.ts";
 import { addFailures, countFailures, type Failures, judgeCopy } from "./failures.ts";
+import type { Flood } from "./flood.ts";
 import type { Load, LoadResult } from "./load.ts";
 import { FILE_SETTLING, type RunningServer, startServer } from "./server.ts";
 import type { Workload } from "./workloads.ts";
@@ -18,6 +19,8 @@ export interface Sample extends Failures {
   megabytesPerSecond: number;
   /** The same for the untimed downloads before them, if any. */
   warmUpMegabytesPerSecond?: number;
+  /** The share of the time for which the load generator had work. */
+  clientBusy?: number;
   cpuMsPerMegabyte: number;
   peakMegabytes: number;
   /** Packets that the server sent into the link, for each block of 512 bytes. */
@@ -26,7 +29,7 @@ export interface Sample extends Failures {
   fetches?: number;
 }
 
-type Work = Failures & { seconds: number; right: number; warmUpSeconds?: number };
+type Work = Failures & { seconds: number; right: number; warmUpSeconds?: number; busy?: number };
 
 /** No further run starts after this long. On a lossy link one run of a peer can take minutes. */
 const REPEAT_FOR = 20_000;
@@ -109,6 +112,7 @@ class Lane {
         ? load.warmUp * size / 1e6 / warmUpSeconds!
         : undefined,
       ...addFailures([result]),
+      clientBusy: result.busy,
       cpuMsPerMegabyte: cpuSeconds * 1e9 / ((right + (load?.warmUp ?? 0)) * size),
       peakMegabytes: watchMemory(),
       fetches: this.#companion?.fetches?.(),
@@ -129,10 +133,15 @@ class Lane {
   }
 
   /** A real client has to be served while it lasts. */
-  async #flood(count: number): Promise<Work> {
-    const flood = run(this.#server.inside(script("scripts/bench/flood.ts", "file", `${count}`)));
+  async #flood(shape: Omit<Flood, "names">): Promise<Work> {
+    const order = JSON.stringify({ ...shape, names: ["file"] } satisfies Flood);
+    const flood = run(this.#server.inside(script("scripts/bench/flood.ts", order)));
     const during = delay(FLOOD_HEAD_START).then(() => this.#runStockClient("file"));
-    return (await Promise.all([during, flood]))[0];
+    const [work, perSecond] = await Promise.all([during, flood]);
+    if (Number(perSecond) < 0.9 * shape.perSecond) {
+      console.error(`  The flood reached only ${perSecond} requests a second`);
+    }
+    return work;
   }
 
   async #runStockClient(original: string): Promise<Work> {
@@ -178,6 +187,10 @@ export async function measure(
       "root/short": noise(workload.peerSize ?? 0),
     }),
   );
+  for (let nth = 0; nth < (workload.otherFiles ?? 0); nth++) {
+    Deno.createSync(`${scratch.path}/root/SEP${nth.toString(16).padStart(12, "0")}.cnf.xml`)
+      .close();
+  }
   const host = async (): Promise<Namespace> => stack.use(await Namespace.create());
   const lanes = new Map<Contender, Lane>();
   const turns = new Map<unknown, Lane[]>();

@@ -9,6 +9,9 @@ export interface Row {
   samples: Map<Contender, Sample[]>;
 }
 
+/** A load generator that is busy for more of the time than this is the limit. */
+const CLIENT_BOUND = 0.85;
+
 export function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
@@ -40,15 +43,17 @@ function ratioCell(
   const peers = [...all].filter(([contender]) => contender.kind === "peer");
   if (peers.length === 0) return "";
   const ratio = speedOf(samples) / Math.max(...peers.map(([, theirs]) => speedOf(theirs)));
-  return withTarget(figure(ratio), kind, workload.target, (target) => ratio >= target);
+  const mark = median(samples.map((one) => one.clientBusy ?? 0)) > CLIENT_BOUND ? "†" : "";
+  return withTarget(figure(ratio) + mark, kind, workload.target, (target) => ratio >= target);
 }
 
-/** On loopback the first download is the load generator's warm-up, and every run is a later one. */
+/** A lone client's first download on loopback is the load generator's warm-up. */
 function firstCell(samples: Sample[], { workload: { link, load } }: Row): string {
-  if (load ? load.clients > 1 : !link || link.upload) return "";
+  if (!load && (!link || link.upload)) return "";
+  const isWarmUp = load?.clients === 1;
   const [{ megabytesPerSecond, warmUpMegabytesPerSecond }] = samples;
-  const later = load ? samples : samples.slice(1);
-  const first = figure(warmUpMegabytesPerSecond ?? megabytesPerSecond);
+  const later = isWarmUp ? samples : samples.slice(1);
+  const first = figure(isWarmUp ? warmUpMegabytesPerSecond! : megabytesPerSecond);
   return later.length > 0 ? `${first}, then ${figure(speedOf(later))}` : first;
 }
 
@@ -69,9 +74,15 @@ function copiesCell(samples: Sample[], { workload }: Row, { kind }: Contender): 
 }
 
 /** Left out where several servers ran at once, or where a flood did the work. */
-function cpuCell(samples: Sample[], { workload }: Row): string {
+function cpuCell(samples: Sample[], { workload, samples: all }: Row, { kind }: Contender): string {
   if (workload.peers === "together" || workload.flood) return "";
-  return figure(median(samples.map((one) => one.cpuMsPerMegabyte)));
+  const cpuOf = (runs: Sample[]): number => median(runs.map((one) => one.cpuMsPerMegabyte));
+  const peers = [...all].filter(([one]) => one.kind === "peer").map(([, runs]) => cpuOf(runs));
+  const cpu = cpuOf(samples);
+  if (!workload.mostCpu || kind !== "default" || peers.length === 0) return figure(cpu);
+  const share = cpu / Math.min(...peers);
+  const text = `${figure(cpu)}, ${figure(share)} of the best peer's`;
+  return withTarget(text, kind, workload.mostCpu, (most) => share <= most);
 }
 
 function memoryCell(samples: Sample[], { workload }: Row, { kind }: Contender): string {
@@ -125,9 +136,10 @@ export function report(rows: Row[], contenders: Contender[]): string {
   return [
     "### Ratio to the best peer, and the target",
     table(rows, ours, ratioCell),
+    "† The load generator was the limit, so CPU time is the better measure.",
     "### MB/s: median, and half the range",
     table(rows, servers, speedCell),
-    "### MB/s of one client: the first download, then the median of the later ones",
+    "### MB/s: the first run, then the median of the later ones",
     table(rows, ours, firstCell),
     "### DATA packets for each block",
     table(rows, ours, copiesCell),

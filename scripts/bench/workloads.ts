@@ -1,4 +1,6 @@
 import type { LinkShape } from "../support/link.ts";
+import type { Flood } from "./flood.ts";
+import type { Load } from "./load.ts";
 
 export interface Workload {
   /** For `--only`. */
@@ -11,14 +13,17 @@ export interface Workload {
   /** A stock client over the delay link; tftp-hpa's unless another is named. */
   link?: LinkShape & { upload?: boolean; client?: string };
   /** The load generator over loopback. */
-  load?: { clients: number; downloads: number; options: Record<string, string>; warmUp: number };
-  /** So many requests that are never followed up, and junk packets, each from its own address. */
-  flood?: number;
+  load?: Pick<Load, "clients" | "downloads" | "options" | "warmUp" | "misses">;
+  /** How many other files the base dir holds. */
+  otherFiles?: number;
+  flood?: Omit<Flood, "names">;
   /** The least ratio to the best peer that we aim for. */
   target?: number;
   /** The most that we aim for, in DATA packets for each block and in MB. */
   mostCopies?: number;
   mostMegabytes?: number;
+  /** The same for CPU time, as a share of the most frugal peer's. */
+  mostCpu?: number;
   /**
    * - `none`: it is too slow on the peers, or not about them.
    * - `on a clean link`: they are spared the loss.
@@ -61,9 +66,15 @@ export const WORKLOADS: Workload[] = [
   { id: "window", title: "windowsize 16, 1468, loopback",
     size: 40 * MB, load: crowd(1, 4, { ...ETHERNET, windowsize: "16" }), target: 2 },
   { id: "many", title: "32 clients, 1468, loopback",
-    size: 4 * MB, load: crowd(32, 64, ETHERNET), target: 1.4 },
-  { id: "small", title: "1,600 requests for 1 kB, 32 at a time",
-    size: 1000, load: { ...crowd(32, 1600)!, warmUp: 1600 }, target: 1 },
+    size: 4 * MB, load: crowd(32, 64, ETHERNET), target: 1.4, mostCpu: 0.8 },
+  { id: "small", title: "1 kB files, 32 clients",
+    size: 1000, load: crowd(32, 16_000), target: 1 },
+  { id: "misses", title: "the same, with ten misses before each",
+    size: 1000, load: { ...crowd(32, 1600)!, misses: 10 }, target: 0.7 },
+  { id: "misses-200k", title: "the same, in a folder of 200,000 files",
+    size: 1000, load: { ...crowd(32, 1600)!, misses: 10 }, otherFiles: 200_000, target: 0.7 },
+  { id: "misses-case", title: "the same, with --ignore-case",
+    size: 1000, load: { ...crowd(32, 1600)!, misses: 10 }, otherFiles: 200_000, flags: ["--ignore-case"], peers: "none" },
   { id: "upload", title: "upload, 1 client, 1 ms",
     size: MB, link: { rtt: 1, upload: true }, flags: ["--no-readonly"], target: 0.95 },
   { id: "storm-100", title: "100 clients at once, 500 kB, 1468",
@@ -72,10 +83,10 @@ export const WORKLOADS: Workload[] = [
     size: MB / 2, load: crowd(1000, 1000, ETHERNET), target: 1.2 },
   { id: "storm-10k", title: "10,000 clients at once, 200 kB, 1468",
     size: MB / 5, load: crowd(10_000, 10_000, ETHERNET), mostMegabytes: 200, peers: "none" },
-  { id: "flood", title: "20,000 abandoned requests and junk packets",
-    size: MB, flood: 20_000, mostMegabytes: 150, peers: "none" },
-  { id: "flood-200k", title: "200,000 of each",
-    size: MB, flood: 200_000, mostMegabytes: 150, peers: "none" },
+  { id: "flood", title: "200,000 abandoned requests, 20,000 a second",
+    size: MB, flood: { requests: 200_000, perSecond: 20_000, junk: true }, mostMegabytes: 150, peers: "none" },
+  { id: "padded", title: "8,000 of them, padded to 60 kB",
+    size: MB, flood: { requests: 8000, perSecond: 4000, padding: 60_000 }, mostMegabytes: 150, peers: "none" },
   { id: "40mb", title: "one 40 MB file, 1468",
     size: 40 * MB, load: crowd(1, 1, ETHERNET), peers: "none" },
   { id: "cold", title: "1,000 clients at once, cold 50 MB, 16384",

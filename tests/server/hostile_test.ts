@@ -4,9 +4,9 @@ import { encodePacket } from "../../lib/codec/mod.ts";
 import { Child, until } from "../../scripts/support/child.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { run } from "../../scripts/support/shell.ts";
-import { descriptorsOf, familyOf, megabytesOf } from "../../scripts/support/usage.ts";
+import { familyOf } from "../../scripts/support/usage.ts";
 import { Client } from "../support/client.ts";
-import { BUILDS, testWith, VARIANTS } from "../support/needs.ts";
+import { BUILDS, testWith } from "../support/needs.ts";
 import { ack, error, rrq, textOf, wrq } from "../support/packets.ts";
 import { ON_LOOPBACK, serve, Site } from "../support/server.ts";
 
@@ -42,43 +42,6 @@ Deno.test("control bytes in a name or an error stay text in the log, the status 
   }
   assertEquals(server.site.text("wvtftpd.conf"), "[TFTP/New Clients]\n127.0.0.1 = 1\n");
 });
-
-for (const { label, program, needs, flags } of [VARIANTS[0], VARIANTS[3]]) {
-  (await testWith(...needs))(
-    `100,000 junk packets and abandoned requests leave room for a real client (${label})`,
-    async () => {
-      await using server = await serve({ files: FILES, program, flags: [...flags, ...STATUS] });
-      const to = { transport: "udp", hostname: "127.0.0.1", port: server.port };
-      const real = server.client();
-      const startedAt = performance.now();
-      for (let sent = 0; sent < 100_000; sent += 4) {
-        const forged = Deno.listenDatagram({
-          transport: "udp",
-          hostname: `127.${1 + (sent >> 16)}.${sent >> 8 & 255}.${sent & 255}`,
-          port: 0,
-        });
-        const junk = [noise(sent % 40, sent), encodePacket(ack(9)), Uint8Array.of(0, 1, 65, 65)];
-        const request = sent % 20 === 0 ? rrq(`missing${sent}`) : rrq("a", { blksize: 1024 });
-        for (const packet of [...junk, encodePacket(request)]) await forged.send(packet, to);
-        forged.close();
-        if (sent % 100 === 0) assertEquals(textOf((await real.get("small")).bytes), "S");
-      }
-      const { activeTransfers, totals } = JSON.parse(await server.page("/status.json"));
-      assert(activeTransfers > 100 && activeTransfers <= 16_384, `${activeTransfers} transfers`);
-      assert(
-        totals.read.transfers.abandoned + activeTransfers > 15_000 &&
-          totals.malformedPackets > 45_000,
-        JSON.stringify(totals),
-      );
-      assert(descriptorsOf(server.pid) < 100, `${descriptorsOf(server.pid)} descriptors`);
-      assert(megabytesOf(server.pid, "VmHWM") < 350, `${megabytesOf(server.pid, "VmHWM")} MB`);
-      const lines = server.entries.filter(({ outcome }) => outcome !== "ok").length;
-      assert(lines < 220 + 22 * (performance.now() - startedAt) / 1000, `${lines} log lines`);
-      await server.logged({ message: /^Suppressed \d+ log lines/ });
-      await server.logged({ message: /limit of 10000/ });
-    },
-  );
-}
 
 Deno.test("at Max Transfers unconfirmed requests give way, and then a request is dropped without an error", async () => {
   await using server = await serve({ files: FILES, flags: ["--max-transfers", "2"] });

@@ -6,6 +6,7 @@ import { ChunkCache } from "../../lib/storage/reading/chunk_cache.ts";
 import { BaseDir, FileReader, GrowingFile, Storage } from "../../lib/storage/mod.ts";
 import { noise, seeded } from "../../scripts/support/random.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";
+import { run } from "../../scripts/support/shell.ts";
 import { BUILDS, testWith } from "../support/needs.ts";
 import { assertSameBytes } from "../support/same_bytes.ts";
 import { serve } from "../support/server.ts";
@@ -38,19 +39,35 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     }
   });
 
+  test(`a change to a file's mode, owner or attributes disturbs no download (${build})`, async () => {
+    await using server = await serve({ program });
+    for (
+      const change of [
+        (path) => Deno.chmod(path, 0o664),
+        (path) => Deno.chmod(path, 0o664),
+        (path) => Deno.chown(path, Deno.uid(), Deno.gid()),
+        (path) => run(["touch", "-a", path]),
+      ]
+    ) {
+      const late = (path) => delay(20).then(() => change(path));
+      assertSameBytes((await getWhile(server, late)).bytes, OLD);
+    }
+  });
+
   test(`a file changed in place during a download ends in an error (${build})`, async () => {
     await using server = await serve({ program });
     async function likeCpP(path) {
-      const { mtime } = await Deno.stat(path);
-      await delay(1100);
-      await Deno.writeFile(path, NEW);
-      await Deno.utime(path, mtime, mtime);
+      await delay(20);
+      const { site } = server;
+      await run(["touch", "--reference", path, site.write("new", NEW, 0o664)]);
+      await run(["cp", "-p", `${site.path}/new`, path]);
     }
     for (
       const change of [
         (path) => Deno.truncate(path, 1e6),
         (path) => delay(20).then(() => Deno.writeFile(path, NEW)),
         likeCpP,
+        (path) => likeCpP(path).then(() => Deno.chmod(path, 0o644)),
       ]
     ) {
       assertEquals((await getWhile(server, change)).message, "File changed during transfer");

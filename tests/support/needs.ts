@@ -1,3 +1,6 @@
+import { tmpdir } from "node:os";
+import { KernelCache } from "../../lib/platform/kernel_cache.ts";
+import { openLibc } from "../../lib/platform/mod.ts";
 import { BUN_BINARY, FROM_SOURCE } from "../../scripts/support/builds.ts";
 import { isInstalled } from "../../scripts/support/debian.ts";
 import { canMakeNamespaces } from "../../scripts/support/namespace.ts";
@@ -19,6 +22,7 @@ const CHECKS = {
   "root": () => Deno.uid() === 0,
   "namespaces": canMakeNamespaces,
   "a git checkout": async () => exists(`${ROOT}/.git`) && await isInstalled("git"),
+  "openat2": () => KernelCache.of(openLibc(), Deno.realPathSync(tmpdir())) !== undefined,
   "x86-64": () => Deno.build.arch === "x86_64",
   "/dev/fuse": () => exists("/dev/fuse"),
   "the Bun build": () => exists(BUN_BINARY),

@@ -35,7 +35,7 @@ export class CachedLookUp {
     const kernel = DOTS.test(path) ? undefined : this.#base.kernelCacheAt(path);
     if (!kernel) return undefined;
     try {
-      const found = this.#open(kernel, path);
+      const found = this.#open(kernel, path, ignoreCase);
       return found === "missing" && ignoreCase ? this.#openOtherCase(kernel, name) : found;
     } finally {
       if (!this.#inBatch) kernel.forget();
@@ -53,13 +53,13 @@ export class CachedLookUp {
     this.#inBatch = false;
   }
 
-  #open(kernel: KernelCache, path: string): Found {
+  #open(kernel: KernelCache, path: string, ignoreCase = false): Found {
     const [folder, name] = split(path);
     const folderStamp = isWithin(kernel.folder, folder) ? look(kernel, folder) : "unknown";
     const isFolder = typeof folderStamp === "object";
     // The kernel knows a miss only once it has waited for it, and each machine has names of its own.
     const listing = isFolder ? this.#base.listings.known(folder, folderStamp) : undefined;
-    if (listing?.lacks(name)) return "missing";
+    if (listing?.lacks(name, ignoreCase ? "as spelled" : "in any case")) return "missing";
     const seen = look(kernel, path);
     if (seen === "unknown" && isFolder && !listing) {
       this.#base.listings.onSlowMiss(folder, folderStamp);
@@ -68,7 +68,7 @@ export class CachedLookUp {
     if (seen === "missing") return seen;
     if (seen !== "link") return this.#lend(kernel, path, seen);
     const real = realPath(kernel, path) ?? inRealFolder(kernel, path);
-    return real === undefined || real === path ? undefined : this.#open(kernel, real);
+    return real === undefined || real === path ? undefined : this.#open(kernel, real, ignoreCase);
   }
 
   #lend(kernel: KernelCache, real: string, stamp: Stamp): Found {

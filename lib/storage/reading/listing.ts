@@ -39,9 +39,11 @@ export class Listing {
     return this.#text.split("/", this.count);
   }
 
-  /** Whether opening the name is sure to fail. */
-  lacks(name: string): boolean {
-    return PLAIN_NAME.test(name) && this.spellingsOf(name).length === 0;
+  /** Whether the name is sure to be missing. Some file systems find another spelling by themselves. */
+  lacks(name: string, spelling: "in any case" | "as spelled"): boolean {
+    if (!PLAIN_NAME.test(name)) return false;
+    const found = this.spellingsOf(name);
+    return spelling === "as spelled" ? !found.includes(name) : found.length === 0;
   }
 
   /** Those that differ from `name` in letter case at most. */
