@@ -1,20 +1,13 @@
 import fs from "node:fs";
-import { resolve } from "@std/path";
 import { allowsUploads, type Policy, type Settings } from "../config/mod.ts";
 import { CONFINES_BY_PATH } from "../platform/mod.ts";
+import { isOnReadOnlyMount } from "../platform/read_only.ts";
 import { type BaseDir, findRoots, type Reach } from "../storage/mod.ts";
 import { errorCode } from "../system/mod.ts";
+import { realPathIfAny } from "../system/real_path.ts";
 import { needsChroot } from "./closed_folders.ts";
 
 const { R_OK, W_OK, X_OK } = fs.constants;
-
-function realPathIfAny(path: string): string {
-  try {
-    return fs.realpathSync(path);
-  } catch {
-    return resolve(path);
-  }
-}
 
 /** What the settings' paths name now. Throws if the base dir is not there. */
 export function findTree(
@@ -64,9 +57,10 @@ export async function accessWarnings(base: BaseDir, policy: Policy): Promise<str
     } else if (
       allowsUploads(policy) && (hpa?.create ?? true) && !await base.calls.may(folder, W_OK)
     ) {
-      warnings.push(
-        `${who} cannot write ${folder}, so uploads cannot make files there. Make it that user's.`,
-      );
+      const cure = isOnReadOnlyMount(folder)
+        ? "It is on a file system that is read-only to the server"
+        : "Make it that user's";
+      warnings.push(`${who} cannot write ${folder}, so uploads cannot make files there. ${cure}.`);
     }
   }
   for (const folder of allowLinksTo) {

@@ -116,6 +116,7 @@ Deno.test("a wrong value or key is reported with its line and the way out", () =
       ["Prefetch = many", /^2 error: Prefetch must be a whole number from 1 to 1024, not "many"$/],
       ["Readonly = 2", /^2 error: Readonly must be 1 or 0/],
       ["Allow Read = 10.0.0.0/33", /^2 error: Allow Read must be addresses or CIDR/],
+      ["Listen = eth0:1", /^2 error: Listen must be IP addresses or interface names/],
       ["Listen = 192.0.2", /^2 error: Listen must be IP addresses/],
       ["Port 69", /^2 error: .*KEY = VALUE/],
       ["[TFTP/Aliases", /^2 error: .*closing \]/],

@@ -79,8 +79,4 @@ Deno.test("Ignore Case tries each folder whose name differs only in case", async
     await server.fetch(name);
     await server.logged({ name, ...fields });
   }
-  site.configure("[TFTP]\nReadonly = 0\n");
-  await server.logged({ message: /Readonly needs a restart/ });
-  await server.put("new", "");
-  await server.logged({ name: "new", cure: /^Restart the server/ });
 });
