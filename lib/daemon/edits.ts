@@ -73,17 +73,18 @@ export class Edits {
     return this.#reasons;
   }
 
-  /** Follows the base dir's path to what it names now. */
-  async followTree(): Promise<void> {
-    const { policy } = this.inForce;
+  /** Follows the base dir's path to what it names now. Returns whether that is being served. */
+  async followTree(): Promise<boolean> {
+    const { policy, generation } = this.inForce;
     // Out of turn, as a mount that hangs must not hold up edits.
     const stamp = await stampOfTree(policy.settings);
-    if (stamp === undefined) return;
+    if (stamp === undefined) return !!generation.tree.chroot;
     await this.#inTurn(async () => {
       if (policy !== this.inForce.policy) return;
       this.#suspend(stamp !== this.inForce.stamp);
       if (stamp !== this.inForce.stamp) await this.#move(stamp);
     });
+    return stamp === this.inForce.stamp && !this.#suspended;
   }
 
   /** Resolves when the change under way is done. There will be no other. */

@@ -2,14 +2,13 @@ import process from "node:process";
 import { delay } from "@std/async/delay";
 import { resolve } from "@std/path";
 import { canonicalAddress } from "../address/mod.ts";
-import { type ConfigSource, ConfigStore, type Policy } from "../config/mod.ts";
+import { type ConfigSource, ConfigStore, formatProblem, type Policy } from "../config/mod.ts";
 import type { Level, Logger, Query, Status } from "../observe/mod.ts";
 import { dropPrivileges, findAccount, ignoreSignals } from "../platform/mod.ts";
 import { raiseDescriptorLimit } from "../platform/process_traits.ts";
 import type { News, Sandbox } from "../sandbox/mod.ts";
 import { announce } from "./announce.ts";
 import { Edits } from "./edits.ts";
-import { followTree } from "./follow_tree.ts";
 import { readLateCode } from "./late_code.ts";
 import { pathAnchor, withoutSecrets } from "./live_policy.ts";
 import { OriginLinks } from "./origin_links.ts";
@@ -20,6 +19,7 @@ import { SetupReport } from "./setup_report.ts";
 import { makeStatusFolder, serveLocalStatus } from "./status_socket.ts";
 import { watchStopSignals } from "./stop_signals.ts";
 import { stampOfTree } from "./tree.ts";
+import { TreeWatch } from "./tree_watch.ts";
 
 export interface SupervisorOptions {
   source: ConfigSource;
@@ -113,9 +113,8 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
     if (generation.origin) await origins.load(generation.origin);
 
     const identity = { pid: process.pid, uid: process.getuid?.(), config: resolve(path) };
-    const reload = followConfig(store, edits, options);
+    const reload = followConfig(store, edits, new TreeWatch(edits, statusFolder), options);
     removeSocket = serveLocalStatus(statusFolder, { identity, status, reload, warn });
-    followTree(edits, statusFolder);
     await report.warnings(first);
     announce(logger, {
       settings,
@@ -143,10 +142,12 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
 function followConfig(
   store: ConfigStore,
   edits: Edits,
+  tree: TreeWatch,
   { source, logger }: SupervisorOptions,
 ): () => Promise<string[]> {
   let broken: string | undefined;
   store.watch({
+    onPoll: () => tree.poll(),
     onPolicy: () => edits.onEdit(),
     onWarning: (message) => logger.log("warn", message),
     onBrokenEdit: (message) =>
@@ -155,7 +156,12 @@ function followConfig(
   async function reload(): Promise<string[]> {
     broken = undefined;
     store.reload();
-    return broken ? [broken] : await edits.retry();
+    if (broken) return [broken];
+    // For in.tftpd a broken map is only a warning.
+    const ofMap = source.standIn?.load().problems.filter(({ file }) =>
+      file === source.flags.mapFile
+    );
+    return [...await edits.retry(), ...ofMap?.map((one) => formatProblem("", one)) ?? []];
   }
   process.on("SIGHUP", () => {
     logger.log("info", `Reading ${source.path} on SIGHUP`);

@@ -26,14 +26,16 @@ export function findTree(
   };
 }
 
+export function servedPaths({ baseDir, allowLinksTo, hpa }: Settings): string[] {
+  return [...hpa?.folders ?? [baseDir], ...allowLinksTo];
+}
+
 /**
  * Changes when one of those paths comes to name something that the sandbox cannot reach. Undefined
  * if there is no telling just now.
  */
-export async function stampOfTree(
-  { baseDir, allowLinksTo, hpa }: Settings,
-): Promise<string | undefined> {
-  const stamps = [...hpa?.folders ?? [baseDir], ...allowLinksTo].map(async (path) => {
+export async function stampOfTree(settings: Settings): Promise<string | undefined> {
+  const stamps = servedPaths(settings).map(async (path) => {
     const real = await fs.promises.realpath(path);
     const { dev, ino } = await fs.promises.stat(real);
     return CONFINES_BY_PATH ? real : `${dev} ${ino} ${real}`;
