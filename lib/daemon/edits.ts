@@ -4,8 +4,9 @@ import type { Logger } from "../observe/mod.ts";
 import type { Account } from "../platform/mod.ts";
 import { describeError } from "../system/mod.ts";
 import { Semaphore } from "../system/semaphore.ts";
+import { avoidPause, lackOfRoot, needsPause, pauseTakesRoot, RESTART } from "./hold_back.ts";
 import { differ, LivePolicy } from "./live_policy.ts";
-import type { Ports } from "./ports.ts";
+import { isPortable, type Ports } from "./ports.ts";
 import type { Serving } from "./serving.ts";
 import { CULPRITS, type Setup, type SetupMaker } from "./setup.ts";
 import type { SetupReport } from "./setup_report.ts";
@@ -25,7 +26,7 @@ export interface EditsParts {
   report: SetupReport;
 }
 
-const RESTART = "needs a restart";
+const REBINDS = "the portable transport has to bind the port again";
 const DISK_TIMEOUT = 3000;
 const RETRY_DELAY = 1000;
 /** A try that has failed is followed by a pause of so many times its length. */
@@ -39,6 +40,8 @@ export class Edits {
   readonly #turns = new Semaphore(1);
   /** Whether the file holds an edit that is not in force. */
   #pending = false;
+  /** Whether it is pending only because transfers run. */
+  #awaitsIdle = false;
   /** Why the last edit is not in force, or not all of it. */
   #reasons: string[] = [];
   #retryTimer: ReturnType<typeof setTimeout> | undefined;
@@ -63,6 +66,7 @@ export class Edits {
 
   onEdit(): void {
     this.#pending = true;
+    this.#awaitsIdle = false;
     this.#reasons = [];
     this.retry();
   }
@@ -100,15 +104,18 @@ export class Edits {
   }
 
   async #applyEdit(): Promise<void> {
+    const { logger, path, edited, serving } = this.#parts;
     if (!this.#pending) return;
-    this.#pending = false;
     clearTimeout(this.#retryTimer);
+    if (this.#awaitsIdle && !await serving.isIdle()) return this.#retryAfter(RETRY_DELAY);
+    this.#pending = this.#awaitsIdle = false;
     const startedAt = performance.now();
-    const { logger, path, edited } = this.#parts;
-    const live = new LivePolicy(edited(), this.inForce.policy.settings);
+    const before = this.inForce;
+    const live = new LivePolicy(edited(), before.policy.settings);
     try {
-      this.#keepFixedSettings(live);
-      await this.#adopt(await this.#setUp(live));
+      await this.#holdBack(live);
+      const stamp = await this.#stampFor(live.policy);
+      await this.#change(live, stamp, needsPause(live.policy, before));
       logger.log("info", `Reloaded ${path}`, { event: "reload" });
       for (const reason of this.#reasons = live.heldBack) logger.log("warn", reason);
     } catch (error) {
@@ -116,39 +123,61 @@ export class Edits {
       if (this.#reasons[0] !== reason) logger.log("error", `${path}: ${reason}`);
       this.#reasons = [reason];
       this.#pending = true;
-      // The folder may yet be made, or the port be freed.
+      // The folder may yet be made, or the port be freed. That is not worth pause after pause.
       const wait = Math.max(RETRY_DELAY, RETRY_SPARING * (performance.now() - startedAt));
-      this.#retryTimer = setTimeout(() => this.retry(), wait);
+      if (!before.generation.vacated) this.#retryAfter(wait);
     }
   }
 
-  #keepFixedSettings(live: LivePolicy): void {
-    const { sockets, tree } = this.inForce.generation;
-    const isPortable = sockets.descriptors.length === 0;
+  #retryAfter(wait: number): void {
+    clearTimeout(this.#retryTimer);
+    this.#retryTimer = setTimeout(() => this.retry(), wait);
+  }
+
+  async #holdBack(live: LivePolicy): Promise<void> {
+    const { ports, serving, droppedTo } = this.#parts;
     live.keep(["user"], RESTART);
-    if (isPortable || live.policy.settings.transport === "portable") {
-      live.keep(["transport"], RESTART);
+    if (ports.handedOver) {
+      live.keep(["port", "listen", "transport"], "has no effect on a socket that was handed over");
     }
-    if (this.#parts.ports.handedOver) {
-      live.keep(["port", "listen"], "has no effect on a socket that was handed over");
+    if (!needsPause(live.policy, this.inForce)) return;
+    if (droppedTo && pauseTakesRoot(live.policy, this.inForce)) {
+      return avoidPause(live, this.inForce, `${lackOfRoot(droppedTo)}, and ${REBINDS}`);
     }
-    if (!isPortable) return;
-    const why = `${RESTART}, as the portable transport cannot hand its sockets to a new sandbox`;
-    live.keep(["baseDir", "allowLinksTo", "port", "listen", "originCacheDir"], why);
-    live.keepWithin(tree, why);
+    if (await serving.isIdle()) return;
+    avoidPause(live, this.inForce, `waits until no transfer runs, as ${REBINDS}`);
+    this.#pending = this.#awaitsIdle = true;
+    this.#retryAfter(RETRY_DELAY);
+  }
+
+  async #change(live: LivePolicy, stamp: string | undefined, withPause: boolean): Promise<void> {
+    const { maker, serving } = this.#parts;
+    const before = this.inForce;
+    if (!withPause) return await this.#adopt(await this.#setUp(live, stamp));
+    findTree(live.policy.settings);
+    await serving.vacate();
+    try {
+      await this.#adopt(await this.#setUp(live, stamp));
+    } catch (error) {
+      await maker.make(before.policy, before.stamp, before)
+        .then((again) => this.#adopt(again), serving.fail);
+      throw error;
+    }
   }
 
   /** Does without what only root could have had. */
-  async #setUp(live: LivePolicy): Promise<Setup> {
+  async #setUp(live: LivePolicy, stamp: string | undefined): Promise<Setup> {
     const { maker, droppedTo } = this.#parts;
-    const stamp = await this.#stampFor(live.policy);
     for (;;) {
       try {
         return await maker.make(live.policy, stamp, this.inForce);
       } catch (error) {
         const names = CULPRITS.get(error as Error);
-        if (!names || !droppedTo || !/permission denied/.test(describeError(error))) throw error;
-        live.keep(names, `${RESTART}, as the server has given up root for ${droppedTo.name}`);
+        const isDenied = names && droppedTo && /permission denied/.test(describeError(error));
+        if (!isDenied || !differ(live.policy.settings, this.inForce.policy.settings, ...names)) {
+          throw error;
+        }
+        live.keep(names, lackOfRoot(droppedTo));
       }
     }
   }
@@ -162,16 +191,17 @@ export class Edits {
   }
 
   async #move(stamp: string): Promise<void> {
-    const { maker, logger } = this.#parts;
+    const { serving, logger, droppedTo } = this.#parts;
     const { policy, generation } = this.inForce;
     try {
       findTree(policy.settings, "Requests wait until it is back.");
-      if (generation.sockets.descriptors.length === 0) {
-        throw new Error(
-          `${policy.settings.baseDir} has changed, and the portable transport cannot follow it. Nothing is served until a restart.`,
-        );
+      const withPause = isPortable(generation.sockets);
+      if (withPause && droppedTo && pauseTakesRoot(policy, this.inForce)) {
+        const why = `${lackOfRoot(droppedTo)}, and ${REBINDS}`;
+        throw new Error(`${policy.settings.baseDir} has changed. To serve it ${why}.`);
       }
-      await this.#adopt(await maker.make(policy, stamp, this.inForce));
+      if (withPause && !await serving.isIdle()) return;
+      await this.#change(new LivePolicy(policy, policy.settings), stamp, withPause);
     } catch (error) {
       if (describeError(error) !== this.#moveProblem) logger.log("error", describeError(error));
       this.#moveProblem = describeError(error);

@@ -10,6 +10,10 @@ export interface Sockets {
   only?: string[];
 }
 
+export function isPortable({ descriptors }: Sockets): boolean {
+  return descriptors.length === 0;
+}
+
 function socketsFor(descriptors: number[], { listen }: Settings): Sockets {
   return { descriptors, only: listen.some(isInterfaceName) ? listen : undefined };
 }
@@ -38,8 +42,7 @@ export class Ports {
 
   /** `port` is that of `before`. */
   async change(before: Sockets, port: number, settings: Settings): Promise<Sockets> {
-    const { listen } = settings;
-    const wanted = settings.port || port;
+    const { listen, port: wanted } = settings;
     try {
       const options = { port: wanted, listen, onWarning: this.#onWarning };
       const descriptors = await rebind(this.#held, options);

@@ -39,6 +39,8 @@ export interface Generation extends Terms {
   holds: Held[];
   /** Once it has stopped. */
   last?: Status;
+  /** It has ended to free its port, and no other has begun. */
+  vacated?: boolean;
 }
 
 /** A stuck disk must not keep the process from stopping. */
@@ -52,13 +54,14 @@ const LAUNCH_TIMEOUT = 15_000;
 export class Serving {
   /** Rejects when the serving sandbox fails or dies, and never resolves. */
   readonly failure: Promise<never>;
-  readonly #fail: (error: unknown) => void;
+  readonly fail: (error: unknown) => void;
   readonly #parts: ServingParts;
   readonly #startedAt = performance.now();
   readonly #alive = new Set<Generation>();
   readonly #retired = new Set<Generation>();
   readonly #owners = new Map<PeerKey, Generation>();
   #current!: Generation;
+  #vacancy: { past: Remembered[]; end(): void } | undefined;
   #past = new PastCounts();
   #suspension: string | undefined;
   /** A status that is put together in the middle of one would lack the history. */
@@ -66,7 +69,7 @@ export class Serving {
 
   constructor(parts: ServingParts) {
     this.#parts = parts;
-    ({ promise: this.failure, reject: this.#fail } = Promise.withResolvers<never>());
+    ({ promise: this.failure, reject: this.fail } = Promise.withResolvers<never>());
     this.failure.catch(() => {});
   }
 
@@ -117,7 +120,26 @@ export class Serving {
 
   /** New requests go to `next` from now on. */
   async handOver(next: Generation): Promise<void> {
-    await (this.#handover = this.#handOver(next));
+    const vacancy = this.#vacancy;
+    this.#vacancy = undefined;
+    await (this.#handover = this.#handOver(next, vacancy?.past));
+    vacancy?.end();
+  }
+
+  async isIdle(): Promise<boolean> {
+    return this.#retired.size === 0 && (await this.status({ client: "" })).activeTransfers === 0;
+  }
+
+  /** Ends the sandbox that serves, which should be idle, and frees its port. `handOver` must follow. */
+  async vacate(): Promise<void> {
+    const old = this.#current;
+    const { promise, resolve: end } = Promise.withResolvers<void>();
+    this.#handover = promise;
+    old.last = (await old.sandbox.ask({ type: "stop" }, "stopped")).status;
+    this.#vacancy = { past: await this.#retire(old, old), end };
+    old.vacated = true;
+    this.#retired.add(old);
+    await this.#end(old);
   }
 
   /** With a cause, puts off all new requests. Without, takes them again. */
@@ -156,19 +178,24 @@ export class Serving {
     await Promise.all([...this.#alive].map((one) => this.#end(one)));
   }
 
-  async #handOver(next: Generation): Promise<void> {
+  async #handOver(next: Generation, past?: Remembered[]): Promise<void> {
     const old = this.#current;
-    const earlier = [...this.#retired].map((one) => this.#retire(one, next).catch(() => {}));
-    const [past] = await Promise.all([this.#retire(old, next), ...earlier]);
-    this.#retired.add(old);
+    if (!past) {
+      const earlier = [...this.#retired].map((one) => this.#retire(one, next).catch(() => {}));
+      [past] = await Promise.all([this.#retire(old, next), ...earlier]);
+      this.#retired.add(old);
+      this.#drain(old);
+    }
     this.#adopt(next);
     this.sendPolicy();
     this.suspend(this.#suspension);
     const legacy = { keys: [...this.#owners.keys()], holds: this.#holds(), past };
     next.sandbox.tell({ type: "serve", idleAfter: this.#parts.idleAfter, legacy });
-    old.sandbox.ask({ type: "drain" }, "stopped")
-      .then(({ status }) => old.last = status, () => {})
-      .then(() => this.#end(old));
+  }
+
+  async #drain(old: Generation): Promise<void> {
+    old.last = (await old.sandbox.ask({ type: "drain" }, "stopped").catch(() => undefined))?.status;
+    await this.#end(old);
   }
 
   /** Has it leave the sockets of `next` alone. Returns its history. */
@@ -182,7 +209,9 @@ export class Serving {
 
   #adopt(next: Generation): void {
     this.#current = next;
-    next.sandbox.failure.catch((error: unknown) => next === this.#current && this.#fail(error));
+    next.sandbox.failure.catch((error: unknown) =>
+      next === this.#current && !next.vacated && this.fail(error)
+    );
   }
 
   #holds(): Held[] {

@@ -5,7 +5,7 @@ import { errorCode } from "../system/mod.ts";
 import { differ, withoutSecrets } from "./live_policy.ts";
 import { expectOutside, type OriginLinks } from "./origin_links.ts";
 import { writePidFile } from "./pid_file.ts";
-import type { Ports, Sockets } from "./ports.ts";
+import { isPortable, type Ports, type Sockets } from "./ports.ts";
 import { makePrivateFolder, ROOMY_PLACES } from "./private_folder.ts";
 import type { Generation, Serving, Terms } from "./serving.ts";
 import { openStatus, type StatusServer } from "./status_server.ts";
@@ -60,11 +60,15 @@ export class SetupMaker {
     const { settings } = policy;
     const changed = (name: SettingName): boolean =>
       !before || differ(before.policy.settings, settings, name);
-    const terms = await this.#termsFor(policy, stamp, before);
-    const stays = before && stamp === before.stamp && areSame(terms, before.generation);
+    // Port 0 picks a port once.
+    const port = settings.port || (before?.generation.port ?? 0);
+    const onPort = { ...policy, settings: { ...settings, port } };
+    const terms = await this.#termsFor(onPort, stamp, before);
+    const stays = before && !before.generation.vacated && stamp === before.stamp &&
+      areSame(terms, before.generation);
     const generation = stays
       ? before.generation
-      : await serving.launch(terms, withoutSecrets(policy));
+      : await serving.launch(terms, withoutSecrets(onPort));
     const next: Setup = { ...before, policy, stamp, generation };
     try {
       if (changed("pidFile")) {
@@ -91,8 +95,8 @@ export class SetupMaker {
     const changed = (...names: SettingName[]): boolean =>
       !before || differ(before.policy.settings, settings, ...names);
     const moved = changed("baseDir", "allowLinksTo") || stamp !== before?.stamp;
-    // The portable transport's sandbox is never replaced, so it keeps rights that it does not use.
-    if (old?.sockets.descriptors.length === 0 && !moved) return old;
+    // Giving up a right is not worth a pause.
+    if (old && !old.vacated && isPortable(old.sockets)) return old;
     const found = moved ? findTree(settings) : old!.tree;
     const [root] = found.roots;
 
@@ -114,7 +118,9 @@ export class SetupMaker {
       writable,
     };
 
-    const sockets = changed("port", "listen") ? await this.#bind(policy, old) : old!.sockets;
+    const isElsewhere = changed("listen") || settings.port !== old!.port;
+    const rebinds = !old || old.vacated || (isElsewhere && !this.#parts.ports.handedOver);
+    const sockets = rebinds ? await this.#bind(policy, old) : old!.sockets;
     return { tree, sockets, origin };
   }
 
@@ -122,7 +128,8 @@ export class SetupMaker {
     const { ports } = this.#parts;
     return dueTo(
       ["port", "listen"],
-      () => old ? ports.change(old.sockets, old.port, settings) : ports.open(settings),
+      () =>
+        old && !old.vacated ? ports.change(old.sockets, old.port, settings) : ports.open(settings),
     );
   }
 

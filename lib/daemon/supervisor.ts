@@ -12,7 +12,7 @@ import { Edits } from "./edits.ts";
 import { readLateCode } from "./late_code.ts";
 import { pathAnchor, withoutSecrets } from "./live_policy.ts";
 import { OriginLinks } from "./origin_links.ts";
-import { Ports } from "./ports.ts";
+import { isPortable, Ports } from "./ports.ts";
 import { Serving } from "./serving.ts";
 import { SetupMaker } from "./setup.ts";
 import { SetupReport } from "./setup_report.ts";
@@ -121,7 +121,7 @@ export async function supervise(options: SupervisorOptions): Promise<void> {
       tree: generation.tree,
       protections,
       port: generation.port,
-      transport: generation.sockets.descriptors.length > 0 ? "linux" : "portable",
+      transport: isPortable(generation.sockets) ? "portable" : "linux",
       endpoint: first.statusServer?.endpoint,
       handedOver: ports.handedOver,
     });

@@ -8,6 +8,7 @@ import { Server } from "../server/mod.ts";
 import { BaseDir, Storage } from "../storage/mod.ts";
 import { NearNames } from "../storage/reading/near_names.ts";
 import { plural, UserError } from "../system/mod.ts";
+import { FIRST_UNPRIVILEGED_PORT } from "../transport/bind.ts";
 import { tryMacTable } from "../transport/linux/mac_table.ts";
 import { ListenFilter } from "../transport/listen_filter.ts";
 import {
@@ -39,7 +40,6 @@ interface Built {
 
 /** tftpd-hpa's init script starts the next server a second after it stopped the last. */
 const HPA_STOP_GRACE = 400;
-const FIRST_UNPRIVILEGED_PORT = 1024;
 const IDLE_POLL = 200;
 /** The throughput of its last second is counted within this many ms. */
 const LAST_SAMPLE = 1100;

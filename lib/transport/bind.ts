@@ -3,6 +3,7 @@ import { isInterfaceName } from "../config/listen.ts";
 import { describeError, errorCode, UserError } from "../system/mod.ts";
 import { ANY_IPV4, ANY_IPV6, type PortRange, type TransportOptions } from "./transport.ts";
 
+export const FIRST_UNPRIVILEGED_PORT = 1024;
 const FREE_PORT_ATTEMPTS = 5;
 
 export function isWildcard(address: string): boolean {

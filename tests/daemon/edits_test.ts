@@ -102,6 +102,32 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     assertEquals([await server.exited, exists(`${site.path}/pid`)], [0, false]);
   });
 
+  test(`with the portable transport an edit waits for the downloads, and then applies (${build})`, async () => {
+    using site = new Site({ files: { big: BIG } });
+    site.write("second/which", "second");
+    const settings = { Transport: "portable", Status: "127.0.0.1:0" };
+    await using server = await serveConfig(site, settings, { program });
+    const finish = await midway(server, "big");
+    await edit(server, { Readonly: 0, "Base Dir": `${site.path}/second` });
+    await server.logged({ level: "warn", message: /Base Dir waits until no transfer runs/ });
+    assertEquals(await server.put("new", ""), 2);
+    assertSameBytes(await finish(), BIG);
+    await server.logged({ event: "reload" }, 2);
+    assertEquals([await server.fetch("which"), await server.put("new", "")], ["second", "ok"]);
+
+    const taken = Deno.listenDatagram({ transport: "udp", hostname: "127.0.0.1", port: 0 });
+    configure(site, { Port: taken.addr.port });
+    await server.logged({ level: "error", message: /already in use.*last good config/ });
+    assertEquals(await server.fetch("which"), "second");
+    taken.close();
+    await server.logged({ name: "which" }, 2);
+    await edit(server, { Port: 0, Transport: "auto" });
+    assertEquals(await server.fetch("which"), "second");
+    await server.logged({ name: "which" }, 3);
+    const { totals, recent } = JSON.parse(await server.page("/status.json"));
+    assertEquals([totals.read.transfers.ok, recent.length], [4, 6]);
+  });
+
   (await testWith("root", ...needs))(
     `edits apply and leak nothing when the user cannot read the program (${build})`,
     async () => {
@@ -178,9 +204,9 @@ Deno.test("a one-time alias stays held, and is then used up, across new sandboxe
 Deno.test("the log and check say what needs a restart, and the rest of the edit applies", async () => {
   using site = new Site({ files: { a: "A" } });
   await using server = await serveConfig(site, {});
-  await edit(server, { Transport: "portable", "Default File": "a" });
-  await server.logged({ level: "warn", message: "The change to Transport needs a restart" });
+  await edit(server, { User: "nobody", "Default File": "a" });
+  await server.logged({ level: "warn", message: "The change to User needs a restart" });
   assertEquals(await server.fetch("b"), "A");
   const { code, stdout } = await attempt([...BUILDS.Deno.program, "check", "-c", site.config]);
-  assertMatch(`${code} ${stdout}`, /^0 .*warning: The change to Transport needs a restart/);
+  assertMatch(`${code} ${stdout}`, /^0 .*warning: The change to User needs a restart/);
 });

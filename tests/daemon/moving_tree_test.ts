@@ -80,18 +80,24 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
   );
 }
 
-Deno.test("the portable transport serves no tree that the path has left, and says to restart", async () => {
-  using site = new Site();
-  for (const release of [1, 2]) site.write(`release${release}/which`, `${release}`);
-  pointAt(site, "release1");
-  await using server = await serve({ site, flags: ["--transport", "portable"] });
-  pointAt(site, "release2");
-  await server.logged({ level: "error", message: /until a restart/ });
-  const client = server.client();
-  await client.send(rrq("which"));
-  await server.logged({ outcome: "refused" });
-  assertEquals([await client.receive(50), server.output.match(/until a restart/g).length], [
-    undefined,
-    1,
-  ]);
-});
+(await testWith("root", "namespaces", "curl"))(
+  "the portable transport serves no tree that the path has left, and without root says to restart",
+  async () => {
+    using site = new Site();
+    for (const release of [1, 2]) site.write(`release${release}/which`, `${release}`);
+    pointAt(site, "release1");
+    await using host = await Namespace.create();
+    await using server = await serve({
+      site,
+      host,
+      flags: ["--transport", "portable", "--user", "nobody"],
+    });
+    pointAt(site, "release2");
+    await server.logged({ level: "error", message: /needs a restart/ });
+    assertEquals(
+      await host.sh("curl -s --noproxy '*' --max-time 0.3 tftp://127.0.0.1/which || true"),
+      "",
+    );
+    await server.logged({ outcome: "refused" });
+  },
+);
