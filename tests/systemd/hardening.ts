@@ -30,6 +30,10 @@ const WITH_A_LINE = {
   "uploads to /var/lib/tftpboot": uploadsTo("/var/lib/tftpboot"),
   "uploads to a home, with a blank and a % in the name": uploadsTo("/home/ann/100% saved"),
   "uploads to /var/tmp": uploadsTo("/var/tmp/incoming"),
+  "uploads to a folder in /tmp that was bound for reading": {
+    ...uploadsTo("/tmp/up"),
+    unit: ["BindReadOnlyPaths=-/tmp/up"],
+  },
   "a base dir in /tmp": { ...reads("/tmp/boot", "true", "Base Dir = /tmp/boot/"), explain: "boot" },
   "a base dir that is a link into /tmp": reads(
     "/tmp/boot",
@@ -57,8 +61,9 @@ const WITH_A_LINE = {
   },
 };
 
-async function apply(host, { prepare = "true", settings }) {
+async function apply(host, { prepare = "true", settings, unit }) {
   await host.sh("systemctl stop wvtftpd", prepare);
+  if (unit) await host.addToUnit(...unit);
   await host.configure(...settings);
 }
 

@@ -84,7 +84,15 @@ export function barrierAt(unit: Unit, path: string, use: Use): Barrier | undefin
   if (use === "read") return undefined;
   const closed = nearness(path, readOnlyPaths(unit));
   if (closed <= nearness(path, [...openedPaths(unit), ...KERNEL])) return undefined;
-  return { effect: `makes ${path} read-only`, lines: opening };
+  // Of two lines for the very same path, systemd obeys the stricter.
+  const resets = ["ReadOnlyPaths", "BindReadOnlyPaths"].filter((key) =>
+    pathsOf(unit, key).includes(path)
+  );
+  const lines = resets.includes("BindReadOnlyPaths") ? [`BindPaths=${word}`] : opening;
+  return {
+    effect: `makes ${path} read-only`,
+    lines: [...resets.map((key) => `${key}=`), ...lines],
+  };
 }
 
 /** Names the unit, and the lines to add to it. */
