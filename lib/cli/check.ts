@@ -10,7 +10,7 @@ import {
   readConfig,
 } from "../config/mod.ts";
 import { accessWarnings } from "../daemon/mod.ts";
-import { obstaclesOf } from "../daemon/systemd/obstacles.ts";
+import { obstacleBehind, obstaclesOf } from "../daemon/systemd/obstacles.ts";
 import type { Unit } from "../daemon/systemd/unit.ts";
 import { describeReason, printable } from "../observe/mod.ts";
 import { plural, UserError } from "../system/mod.ts";
@@ -33,17 +33,22 @@ export async function check(invocation: Invocation): Promise<number> {
   const { path } = invocation.source;
   const { source, unit } = await serviceView(invocation.source);
   const config = readConfig(source);
+  const obstacles = unit ? obstaclesOf(unit, config, path) : [];
+  const unapplied = (await notInEffect(config, source)).filter((reason) =>
+    !obstacleBehind(reason, obstacles)
+  );
   const problems = [
     ...config.problems,
-    ...(unit ? obstaclesOf(unit, config, path) : []).map(({ spoils, message }): Problem => (
+    ...obstacles.map(({ spoils, message }): Problem => (
       { severity: spoils === "start" ? "error" : "warning", line: 0, message }
     )),
-    ...await servingProblems(config, unit),
-    ...(await notInEffect(config, source)).map((message): Problem => ({
+    ...unapplied.map((message): Problem => ({
       severity: "warning",
       line: 0,
       message,
     })),
+    // Last, as it becomes the server's user, who may not be the running server's.
+    ...await servingProblems(config, unit),
   ].sort((a, b) => a.line - b.line);
   const errors = problems.filter(({ severity }) => severity === "error").length;
   const notes = macNotes(config);

@@ -1,6 +1,5 @@
 import process from "node:process";
 import { resolve } from "@std/path";
-import type { ConfigSource } from "../config/mod.ts";
 import {
   IN_BACKGROUND,
   reportToForeground,
@@ -9,9 +8,9 @@ import {
   type SupervisorOptions,
 } from "../daemon/mod.ts";
 import { notifySystemd } from "../daemon/systemd/notify.ts";
-import type { UnitAdvice } from "../daemon/systemd/unit_advice.ts";
+import { adviceFor } from "../daemon/systemd/own_unit.ts";
 import { LEVELS, Logger } from "../observe/mod.ts";
-import { openSyslog, tryLibc, wantsColour } from "../platform/mod.ts";
+import { openSyslog, wantsColour } from "../platform/mod.ts";
 import { stderrIsJournal } from "../platform/standard_error.ts";
 import { UsageError, UserError } from "../system/mod.ts";
 import { activatedSockets } from "../transport/mod.ts";
@@ -46,13 +45,6 @@ export async function serve({ args, source, has, count }: Invocation): Promise<n
     inBackground,
     sockets,
   });
-}
-
-/** wvtftpd.service gives its name in this variable. */
-async function adviceFor(source: ConfigSource): Promise<UnitAdvice | undefined> {
-  const unit = tryLibc()?.getenv("WVTFTPD_UNIT");
-  if (!unit) return undefined;
-  return new (await import("../daemon/systemd/unit_advice.ts")).UnitAdvice(unit, source);
 }
 
 /** Serves until it is stopped, and sends a failure to whoever can see it. Returns the exit status. */

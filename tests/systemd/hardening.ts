@@ -1,5 +1,5 @@
 // Each setting works under the unit, or `check` and the log give the same lines, and those cure it.
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assert, assertEquals, assertMatch, assertNotMatch } from "@std/assert";
 import { CONFIG, stock, testService } from "./support.ts";
 
 const owned = (folder) => `${stock(folder)}; chown wvtftpd '${folder}'`;
@@ -106,4 +106,5 @@ testService("an edit that the unit is in the way of is logged with its line", as
   await host.configure("Base Dir = /tmp/boot", "Readonly = 1");
   assert(!await host.succeeds("systemctl reload wvtftpd"));
   await host.logs(/Cannot serve \/tmp\/boot: [^.]*\. wvtftpd.service hides/, "-p err");
+  assertNotMatch(await host.log() + await host.says("wvtftpd check"), /choose another/);
 });

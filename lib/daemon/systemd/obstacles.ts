@@ -76,6 +76,11 @@ export function obstaclesOf(unit: Unit, policy: Policy, configPath: string): Obs
   return found;
 }
 
+/** The one that explains a complaint of the server's, if any does. */
+export function obstacleBehind(complaint: string, obstacles: Obstacle[]): Obstacle | undefined {
+  return obstacles.find(({ subject }) => subject && subject !== "/" && complaint.includes(subject));
+}
+
 function pidFileObstacle(unit: Unit, path: string, account?: Account): string | undefined {
   const folder = dirname(path);
   const words = ["install", "-D", "-m644", `-o${account?.name}`, "/dev/null", unitWord(path)];

@@ -1,7 +1,7 @@
 import { type ConfigSource, readConfig } from "../../config/mod.ts";
 import type { LogEntry } from "../../observe/mod.ts";
 import { UserError } from "../../system/mod.ts";
-import { type Obstacle, obstaclesOf } from "./obstacles.ts";
+import { type Obstacle, obstacleBehind, obstaclesOf } from "./obstacles.ts";
 import { Unit } from "./unit.ts";
 
 /** The causes of a refused upload that a read-only mount gives. */
@@ -32,10 +32,10 @@ export class UnitAdvice {
       if (!obstacle || !UNWRITABLE.test(entry.transfer.cause ?? "")) return [entry];
       return [{ ...entry, transfer: { ...entry.transfer, cure: obstacle.message } }];
     }
-    if (entry.level === "error" || entry.level === "warn") {
-      const isDue = performance.now() - this.#reviewedAt > REVIEW_INTERVAL;
-      if (isDue || entry.level === "error") this.#review();
-      return [{ ...entry, message: this.withCure(entry.message) }];
+    if (entry.level === "error") return [{ ...entry, message: this.withCure(entry.message) }];
+    if (entry.level === "warn") {
+      if (performance.now() - this.#reviewedAt > REVIEW_INTERVAL) this.#review();
+      return [{ ...entry, message: this.#cured(entry.message) }];
     }
     if (entry.fields?.event !== "listening" && entry.fields?.event !== "reload") return [entry];
     this.#review();
@@ -49,12 +49,19 @@ export class UnitAdvice {
     ];
   }
 
-  /** A complaint about something that the unit is in the way of keeps only its first sentence. */
+  /** The complaint, with the unit's cure in the place of its own if the unit is the cause. */
   withCure(complaint: string): string {
-    const obstacle = this.#obstacles.find(({ subject }) => subject && complaint.includes(subject));
+    this.#review();
+    return this.#cured(complaint);
+  }
+
+  #cured(complaint: string): string {
+    const obstacle = obstacleBehind(complaint, this.#obstacles);
     if (!obstacle) return complaint;
     this.#said.add(obstacle.message);
-    return `${complaint.split(/\.(?: [A-Z]|$)/)[0]}. ${obstacle.message}`;
+    const [cause] = complaint.split(/\.(?: [A-Z(]|$)/);
+    const [remark = ""] = / \([^()]*\)$/.exec(complaint.slice(cause.length)) ?? [];
+    return `${cause}${remark}. ${obstacle.message}`;
   }
 
   #review(): void {
