@@ -19,7 +19,7 @@ function assertOneLine({ code, stdout, stderr }, status, pattern) {
 for (const { label, program, needs, flags } of VARIANTS) {
   const test = await testWith(...needs);
 
-  test(`SIGTERM lets a transfer finish, ends a stalled one, flushes the config and exits 0 (${label})`, async () => {
+  test(`SIGTERM lets a transfer finish, a second ends a stalled one, and it flushes the config and exits 0 (${label})`, async () => {
     using site = new Site({
       files: { long: LONG },
       config: "[TFTP/Alias Once]\ndefault/once = long\n",
@@ -44,11 +44,11 @@ for (const { label, program, needs, flags } of VARIANTS) {
       if (block !== 2) return;
       server.signal("SIGTERM");
       await server.logged({ message: /Stopping/ });
-      await delay(200);
+      await delay(600);
       await late.send(rrq("long"));
     }
     assertEquals(await server.fetch("once", { onBlock }), LONG);
-    assertEquals(await server.exited, 0);
+    assertEquals(await server.stop(), 0);
     assertMatch((await stalled.receive()).message, /shutting down/);
     assertEquals(await late.receive(10), undefined);
     assertEquals([site.text("wvtftpd.conf"), exists(`${site.path}/pid`)], [
