@@ -42,11 +42,7 @@ export async function check(invocation: Invocation): Promise<number> {
     ...obstacles.map(({ spoils, message }): Problem => (
       { severity: spoils === "start" ? "error" : "warning", line: 0, message }
     )),
-    ...unapplied.map((message): Problem => ({
-      severity: "warning",
-      line: 0,
-      message,
-    })),
+    ...unapplied.map((message) => warning(0, message)),
     // Last, as it becomes the server's user, who may not be the running server's.
     ...await servingProblems(config, unit),
   ].sort((a, b) => a.line - b.line);
@@ -65,12 +61,11 @@ export async function check(invocation: Invocation): Promise<number> {
   return errors === 0 ? 0 : 1;
 }
 
+function warning(line: number, message: string): Problem {
+  return { severity: "warning", line, message };
+}
+
 async function servingProblems(config: Config, unit: Unit | undefined): Promise<Problem[]> {
-  const warning = (line: number, message: string): Problem => ({
-    severity: "warning",
-    line,
-    message,
-  });
   try {
     const offline = await lookAtTargets(config, unit);
     const unreachable = await originWarnings(offline, config);

@@ -124,6 +124,10 @@ test("check, explain and the log take the user, flags and hardening from the uni
   const program = ["env", "WVTFTPD_UNIT=wvtftpd.service", ...FROM_SOURCE];
   await using server = await serve({ site, host, program, flags: ["--readonly", "0"] });
   await server.logged({ level: "warn", message: advice });
+  // A miss names the base dir too, and is none of the unit's doing.
+  await host.sh(`! ${CURL} tftp://127.0.0.1/absent 2>/dev/null`);
+  await server.stop();
+  assertNotMatch((await server.logged({ message: /absent/ })).message, advice);
 });
 
 test("a used alias that cannot be written back is noted, until it is renewed or removed", async () => {

@@ -36,6 +36,20 @@ export function accountOf(unit: Unit): Account | undefined {
   return { ...account, gid, groups: [...account.groups, gid, ...more] };
 }
 
+/** Changes when an edit may have changed the obstacles. It looks at no path but the config's. */
+export function stampOfNeeds(policy: Policy, configPath: string): string {
+  const { baseDir, allowLinksTo, mapFile, originCacheDir, pidFile, user } = policy.settings;
+  const paths = [
+    baseDir,
+    allowLinksTo,
+    mapFile,
+    originCacheDir,
+    pidFile,
+    realPathIfAny(configPath),
+  ];
+  return JSON.stringify([paths, user, allowsUploads(policy), hasOrigin(policy)]);
+}
+
 export function obstaclesOf(unit: Unit, policy: Policy, configPath: string): Obstacle[] {
   const { baseDir, allowLinksTo, mapFile, originCacheDir, pidFile, user } = policy.settings;
   const account = accountOf(unit);
@@ -76,8 +90,16 @@ export function obstaclesOf(unit: Unit, policy: Policy, configPath: string): Obs
   return found;
 }
 
+/** Whether a complaint of the server's gives a cause that hardening can bring about. */
+export function mayBeUnitsDoing(complaint: string): boolean {
+  return /no such file|permission denied|not permitted|read-only file|cannot (read|write)/.test(
+    complaint,
+  );
+}
+
 /** The one that explains a complaint of the server's, if any does. */
 export function obstacleBehind(complaint: string, obstacles: Obstacle[]): Obstacle | undefined {
+  if (!mayBeUnitsDoing(complaint)) return undefined;
   return obstacles.find(({ subject }) => subject && subject !== "/" && complaint.includes(subject));
 }
 

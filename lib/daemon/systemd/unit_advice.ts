@@ -1,13 +1,17 @@
 import { type ConfigSource, readConfig } from "../../config/mod.ts";
 import type { LogEntry } from "../../observe/mod.ts";
 import { UserError } from "../../system/mod.ts";
-import { type Obstacle, obstacleBehind, obstaclesOf } from "./obstacles.ts";
+import {
+  mayBeUnitsDoing,
+  type Obstacle,
+  obstacleBehind,
+  obstaclesOf,
+  stampOfNeeds,
+} from "./obstacles.ts";
 import { Unit } from "./unit.ts";
 
 /** The causes of a refused upload that a read-only mount gives. */
 const UNWRITABLE = /may not write|read-only file system/;
-/** A config is read at most this often for the sake of warnings, in ms. */
-const REVIEW_INTERVAL = 500;
 
 /**
  * Has the log name the server's own unit where that is in the way. The code that meets a hidden or
@@ -18,7 +22,7 @@ export class UnitAdvice {
   readonly #source: ConfigSource;
   #obstacles: Obstacle[] = [];
   #said = new Set<string>();
-  #reviewedAt = -Infinity;
+  #needs: string | undefined;
 
   constructor(unitName: string, source: ConfigSource) {
     this.#unitName = unitName;
@@ -34,11 +38,12 @@ export class UnitAdvice {
     }
     if (entry.level === "error") return [{ ...entry, message: this.withCure(entry.message) }];
     if (entry.level === "warn") {
-      if (performance.now() - this.#reviewedAt > REVIEW_INTERVAL) this.#review();
+      // Clients can cause warnings, so those must be cheap.
+      if (this.#needs === undefined) this.#review(false);
       return [{ ...entry, message: this.#cured(entry.message) }];
     }
     if (entry.fields?.event !== "listening" && entry.fields?.event !== "reload") return [entry];
-    this.#review();
+    this.#review(false);
     const news = this.#obstacles.map(({ message }) => message).filter((one) =>
       !this.#said.has(one)
     );
@@ -51,7 +56,7 @@ export class UnitAdvice {
 
   /** The complaint, with the unit's cure in the place of its own if the unit is the cause. */
   withCure(complaint: string): string {
-    this.#review();
+    if (mayBeUnitsDoing(complaint)) this.#review(true);
     return this.#cured(complaint);
   }
 
@@ -64,13 +69,18 @@ export class UnitAdvice {
     return `${cause}${remark}. ${obstacle.message}`;
   }
 
-  #review(): void {
+  /** Unless `always`, it leaves unchanged paths alone, as one may be on a mount that hangs. */
+  #review(always: boolean): void {
+    const { path } = this.#source;
     try {
+      const config = readConfig(this.#source);
+      const needs = stampOfNeeds(config, path);
+      if (!always && needs === this.#needs) return;
+      this.#needs = needs;
       const unit = Unit.read(this.#unitName);
-      this.#obstacles = unit ? obstaclesOf(unit, readConfig(this.#source), this.#source.path) : [];
+      this.#obstacles = unit ? obstaclesOf(unit, config, path) : [];
     } catch (error) {
       if (!(error instanceof UserError)) throw error;
     }
-    this.#reviewedAt = performance.now();
   }
 }
