@@ -31,9 +31,9 @@ class Pass {
   count = 0;
   /** How many of the last blocks stay in `recent`. */
   keeps = 1;
-  readonly recent = new Map<number, Uint8Array>();
+  readonly recent = new Map<number, Buffer>();
   readonly turns = new Semaphore(1);
-  readonly blocks: AsyncGenerator<Uint8Array, void>;
+  readonly blocks: AsyncGenerator<Buffer, void>;
   readonly #source: Promise<Source>;
 
   constructor(source: Promise<Source>) {
@@ -80,7 +80,9 @@ export class Relay {
     const count = Math.ceil((offset + length) / BLOCK) - first;
     const blocks = Array.from({ length: count }, (_, nth) => this.#block(first + nth));
     const start = offset - first * BLOCK;
-    const bytes = Buffer.concat(await Promise.all(blocks)).subarray(start, start + length);
+    const parts = await Promise.all(blocks);
+    const joined = count === 1 ? parts[0] : Buffer.concat(parts);
+    const bytes = joined.subarray(start, start + length);
     if (bytes.length < length) throw new Error(CHANGED);
     return bytes;
   }
@@ -90,7 +92,7 @@ export class Relay {
     for (const pass of this.#passes) this.#drop(pass);
   }
 
-  async #block(index: number): Promise<Uint8Array> {
+  async #block(index: number): Promise<Buffer> {
     let nearest: Pass | undefined;
     for (const pass of this.#passes) {
       const kept = pass.recent.get(index);
@@ -118,7 +120,7 @@ export class Relay {
     return pass;
   }
 
-  #reach(pass: Pass, index: number): Promise<Uint8Array> {
+  #reach(pass: Pass, index: number): Promise<Buffer> {
     pass.goal = Math.max(pass.goal, index);
     if (this.#passes.delete(pass)) this.#passes.add(pass);
     return pass.turns.run(async () => {
@@ -147,18 +149,18 @@ export class Relay {
 }
 
 /** The last is short, or empty, and comes only if the body is whole. */
-async function* blocksOf(source: Promise<Source>): AsyncGenerator<Uint8Array, void> {
-  let block = new Uint8Array(BLOCK);
+async function* blocksOf(source: Promise<Source>): AsyncGenerator<Buffer, void> {
+  let block = Buffer.alloc(BLOCK);
   let filled = 0;
   for await (let piece of (await source).pieces) {
     while (filled + piece.length >= BLOCK) {
       block.set(piece.subarray(0, BLOCK - filled), filled);
       piece = piece.subarray(BLOCK - filled);
       yield block;
-      [block, filled] = [new Uint8Array(BLOCK), 0];
+      [block, filled] = [Buffer.alloc(BLOCK), 0];
     }
     block.set(piece, filled);
     filled += piece.length;
   }
-  yield block.slice(0, filled);
+  yield Buffer.from(block.subarray(0, filled));
 }
