@@ -25,7 +25,7 @@ const SUITES: Record<string, Suite> = {
     packages: [
       ...["curl", "tftp-hpa", "atftp", "busybox", "uniconf-tools", "mandoc", "systemd", "strace"],
       ...["tmux", "git", "libfaketime", "bindfs", "chromium", "lintian", "musl", "g++"],
-      ...["libevent-2.1-7", ...NGINX_NEEDS, ...packagesFor(QUICK_FIRMWARE)],
+      ...["acl", "attr", "libevent-2.1-7", ...NGINX_NEEDS, ...packagesFor(QUICK_FIRMWARE)],
       ...[...PEER_LIBRARIES, ...Object.values(REAL_CLIENTS).flatMap(({ packages }) => packages)],
     ],
     args: ["--parallel", "tests"],

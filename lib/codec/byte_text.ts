@@ -26,6 +26,8 @@ export function textFromBytes(bytes: Uint8Array): string {
 
 /** The same for a part, without the cost of a view. */
 export function textBetween(bytes: Uint8Array, start: number, end: number): string {
+  const long = end - start > SHORT ? tryUtf8(bytes.subarray(start, end)) : undefined;
+  if (long !== undefined) return long;
   const codes: number[] = [];
   let ascii = true;
   for (let at = start; at < end; at++) {

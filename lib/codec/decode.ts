@@ -13,6 +13,12 @@ import {
 const MAX_REQUEST_SIZE = 4096;
 const MAX_ERROR_TEXT = 255;
 
+// Made once, as a stack trace for each packet of junk would cost more than serving a request.
+const TOO_SHORT = new MalformedPacket("Packet too short");
+const UNKNOWN_OPCODE = new MalformedPacket("Unknown opcode");
+const NO_MODE = new MalformedPacket("Request has no mode");
+const UNKNOWN_MODE = new MalformedPacket("Mode must be octet or netascii");
+
 /** Whether the opcode is that of a request, however broken the rest may be. */
 export function looksLikeRequest(bytes: Uint8Array): boolean {
   return bytes[0] === 0 && (bytes[1] === Opcode.read || bytes[1] === Opcode.write);
@@ -20,7 +26,7 @@ export function looksLikeRequest(bytes: Uint8Array): boolean {
 
 /** Reads one datagram. A DATA payload is a view of `bytes`, not a copy. */
 export function decodePacket(bytes: Uint8Array): Packet {
-  if (bytes.length < 4) throw new MalformedPacket("Packet too short");
+  if (bytes.length < 4) throw TOO_SHORT;
   const number = bytes[2] << 8 | bytes[3];
   switch (bytes[0] << 8 | bytes[1]) {
     case Opcode.ack:
@@ -38,16 +44,16 @@ export function decodePacket(bytes: Uint8Array): Packet {
     case Opcode.oack:
       return { type: "oack", options: pairUp(fields(bytes, 2, MAX_REQUEST_SIZE), 0) };
     default:
-      throw new MalformedPacket("Unknown opcode");
+      throw UNKNOWN_OPCODE;
   }
 }
 
 function decodeRequest(type: Request["type"], bytes: Uint8Array): Request {
   const words = fields(bytes, 2, MAX_REQUEST_SIZE);
-  if (words.length < 2) throw new MalformedPacket("Request has no mode");
+  if (words.length < 2) throw NO_MODE;
   const mode = words[1].toLowerCase();
   if (mode !== "octet" && mode !== "netascii") {
-    throw new MalformedPacket("Mode must be octet or netascii");
+    throw UNKNOWN_MODE;
   }
   // A constant compares faster than text that was just decoded.
   return {

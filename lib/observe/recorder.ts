@@ -20,6 +20,8 @@ import {
 /** For lines that a forged packet can cause. */
 const LINES_PER_SECOND = 20;
 const LINE_BURST = 200;
+/** Past these, a request that nobody followed up is only counted. */
+const [ABANDONED_PER_SECOND, ABANDONED_BURST] = [200, 2000];
 const SUMMARY_DELAY = 1000;
 
 const LEVEL_OF: Record<TransferRecord["outcome"], Level> = {
@@ -47,6 +49,7 @@ export class Recorder {
   readonly #emit: (entry: LogEntry) => void;
   readonly #clock: Clock;
   readonly #lines = new TokenBucket(LINES_PER_SECOND, LINE_BURST);
+  readonly #abandoned = new TokenBucket(ABANDONED_PER_SECOND, ABANDONED_BURST);
   readonly #runs: MissRuns;
   /** Misses that did not wait for the end of their run, as they are no probes. */
   readonly #warnedOf = new WeakSet<Remembered>();
@@ -94,6 +97,9 @@ export class Recorder {
     totals.transfers[record.outcome]++;
     totals.bytes += record.bytes;
     totals.resends += record.resends;
+    if (record.outcome === "abandoned" && !this.#abandoned.take(this.#clock.now())) {
+      return this.#suppress();
+    }
     const code = record.direction === "read" ? record.code : undefined;
     // The file is there, and this line says why the boot stops.
     if (code === ErrorCode.accessViolation) record.after ??= this.hit(record.client);
@@ -202,9 +208,13 @@ export class Recorder {
 
   #admit(): boolean {
     if (this.#lines.take(this.#clock.now())) return true;
+    this.#suppress();
+    return false;
+  }
+
+  #suppress(): void {
     this.totals.suppressedLogLines++;
     if (this.#unreported++ === 0) this.#clock.after(SUMMARY_DELAY, () => this.#summarize());
-    return false;
   }
 
   #summarize(): void {

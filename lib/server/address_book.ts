@@ -58,6 +58,11 @@ export class AddressBook {
     return this.#entries.size;
   }
 
+  /** Whether a client at this address has ever answered, as far as is remembered. */
+  knows(address: string): boolean {
+    return this.#entries.peek(address) !== undefined;
+  }
+
   /** Makes no entry, as the request may be forged. */
   advise({ client, request, program }: Omit<Visit, "advice" | "transfer">, now: number): Advice {
     const entry = this.#entries.get(client);

@@ -1,10 +1,9 @@
 import type { Packet, Request } from "../codec/mod.ts";
-import type { PeerKey, Route } from "../transport/mod.ts";
+import type { PeerKey } from "../transport/mod.ts";
 import { isSameRequest } from "./kept_request.ts";
 
-/** All that it takes to go on with a download whose first packet has left. */
+/** All that it takes to go on with a download whose first packet has left. Its ACK brings the route. */
 export interface Parked {
-  route: Route;
   request: Request;
   /** Stands for the file's version and the options, which must come out the same again. */
   promised: string;

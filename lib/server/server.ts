@@ -16,9 +16,11 @@ import { AliasTable } from "../resolver/mod.ts";
 import { Scheduler } from "../scheduler/mod.ts";
 import type { MacTable } from "../transport/linux/mac_table.ts";
 import type { PacketSource, PeerKey, Receiver } from "../transport/mod.ts";
-import { AddressBook, NO_ADVICE } from "./address_book.ts";
+import { AddressBook } from "./address_book.ts";
+import { Backlog } from "./backlog.ts";
 import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
 import { withoutPadding } from "./kept_request.ts";
+import { TokenBucket } from "../system/token_bucket.ts";
 import { ClientMacs } from "./client_macs.ts";
 import { Neighbours } from "./neighbours.ts";
 import { Opener, type OpenerParts } from "./opener.ts";
@@ -37,6 +39,8 @@ export interface ServerParts extends OpenerParts {
 /** A transport that hands over fewer packets than this at once has emptied its socket. */
 const FULL_BATCH = 32;
 const DRAIN_POLL = 20;
+/** Past these, a new client is reported only once it has answered. */
+const [STRANGERS_PER_SECOND, STRANGERS_AT_ONCE] = [100, 16_384];
 
 export class Server implements Receiver {
   /** Once all code is loaded, which a user without root may not be able to do. */
@@ -50,9 +54,11 @@ export class Server implements Receiver {
   readonly #parts: ServerParts;
   readonly #clock: Clock;
   readonly #sessions = new SessionTable();
+  readonly #backlog = new Backlog(this.#sessions);
   readonly #addressBook = new AddressBook();
   readonly #scheduler: Scheduler;
   readonly #opener: Opener;
+  readonly #strangersSeen = new TokenBucket(STRANGERS_PER_SECOND, STRANGERS_AT_ONCE);
   readonly #parking = new Parking();
   readonly #host: Host;
   readonly #unfinished = new Set<Promise<void>>();
@@ -62,6 +68,9 @@ export class Server implements Receiver {
   #policy: Policy;
   #accepting = true;
   #batchSize = 0;
+  #wasBatchFull = false;
+  /** Every packet that came before then has been read. */
+  #readThrough = -Infinity;
   #requestsReadAt = NaN;
   #kicked = false;
   #cancelTimer: (() => void) | undefined;
@@ -96,7 +105,10 @@ export class Server implements Receiver {
       parking: this.#parking,
       macs,
       kick: () => this.#kick(),
-      onConfirmed: (session) => this.#sessions.confirm(session),
+      onConfirmed: (session) => {
+        this.#sessions.confirm(session);
+        parts.onClientSeen(session.client);
+      },
       onClosed: (session) => {
         this.#sessions.remove(session);
         if (this.#sessions.size === 0) this.#lastClosedAt = this.#clock.now();
@@ -150,27 +162,31 @@ export class Server implements Receiver {
     const packet = this.#decode(bytes, source, session);
     if (!packet) return;
     if (packet.type !== "read" && packet.type !== "write") {
-      return session ? session.receive(packet, now) : this.#resume(packet, key, now);
+      return session ? session.receive(packet, now) : this.#resume(packet, key, source, now);
     }
     const request = withoutPadding(packet);
     if (session?.absorbs(request, now)) return;
     if (this.#onReleased) session?.replaceWith(request);
-    if (!this.#accepting || !this.#opener.makeRoom(now)) return;
-    session?.replaceWith(request);
-    this.#parking.take(key, now);
+    if (!this.#accepting) return;
     if (now !== this.#requestsReadAt) this.#parts.storage.cached.beginBatch();
     this.#requestsReadAt = now;
-    this.#admit({ key, route: source.route(), request }, now);
+    const arrival = { key, route: source.route(), request };
+    const expected = this.#addressBook.knows(arrival.route.address);
+    if (!this.#backlog.holds(arrival, expected, now)) this.#onRequest(arrival, session, now);
   }
 
   onBatchEnd(): void {
     const now = this.#clock.now();
-    if (this.#batchSize > 0 && this.#batchSize < FULL_BATCH) {
-      this.#sessions.dropSilentStrangers(now);
+    if (this.#batchSize < FULL_BATCH && (this.#batchSize > 0 || !this.#wasBatchFull)) {
+      this.#readThrough = now;
     }
+    this.#wasBatchFull = this.#batchSize >= FULL_BATCH;
     this.#batchSize = 0;
+    this.#admitBacklog(now);
     this.#parts.storage.cached.endBatch();
-    const wakeAt = this.wakeAt = this.#scheduler.run(now);
+    let wakeAt = this.#scheduler.run(now);
+    this.#sessions.parkSilent(this.#readThrough, now);
+    wakeAt = this.wakeAt = Math.min(wakeAt, this.#backlog.wakeAt(now));
     this.#parts.transport.flush();
     if (wakeAt >= this.#timerAt) return;
     this.#cancelTimer?.();
@@ -252,23 +268,39 @@ export class Server implements Receiver {
   }
 
   /** An ACK with no session may be the late answer to a request that gave way. */
-  #resume(answer: Packet, key: PeerKey, now: number): void {
+  #resume(answer: Packet, key: PeerKey, source: PacketSource, now: number): void {
     const parked = answer.type === "ack" && answer.block <= 1 && this.#parking.take(key, now);
     if (!parked || !this.#accepting) return;
-    const { route, request, promised, answeredAt } = parked;
+    const { request, promised, answeredAt } = parked;
+    const route = source.route();
     this.#admit({ key, route, request, resumption: { promised, answeredAt, answer } }, now);
+  }
+
+  /** `session` is that of the same client and port, for which it is no repeat. */
+  #onRequest(arrival: Arrival, session: Session | undefined, now: number): void {
+    if (!this.#accepting || !this.#opener.makeRoom(now)) return;
+    session?.replaceWith(arrival.request);
+    this.#parking.take(arrival.key, now);
+    this.#admit(arrival, now);
+  }
+
+  #admitBacklog(now: number): void {
+    for (let left = FULL_BATCH, arrival; left > 0 && (arrival = this.#backlog.take()); left--) {
+      const session = this.#sessions.get(arrival.key);
+      if (!session?.absorbs(arrival.request, now)) this.#onRequest(arrival, session, now);
+    }
   }
 
   #admit(arrival: Arrival, now: number): void {
     const session = new Session(this.#host, arrival, now);
     const { client, advice } = session;
-    this.#parts.onClientSeen(client);
     if (advice.cure) {
       const message = `${client} asks again while its last transfer stands still`;
       this.#parts.recorder.log("warn", `${message}. ${advice.cure}`);
     }
     const { maxTransfers } = this.#policy.settings;
-    const expected = advice !== NO_ADVICE || arrival.resumption !== undefined;
+    const expected = this.#addressBook.knows(client) || arrival.resumption !== undefined;
+    if (expected || this.#strangersSeen.take(now)) this.#parts.onClientSeen(client);
     const fits = this.#sessions.makeRoom(maxTransfers, expected);
     this.#sessions.add(session, expected);
     this.#status.throughput.wake();

@@ -112,7 +112,7 @@ export class Session implements Watcher, PacketSource, Visit {
   }
 
   get canPark(): boolean {
-    return this.request.type === "read" && !this.#privatePort && !this.ended;
+    return this.request.type === "read" && !!this.#seat && !this.#privatePort && !this.ended;
   }
 
   route(): Route {
@@ -210,12 +210,11 @@ export class Session implements Watcher, PacketSource, Visit {
 
   /** Ends a session whose client has not answered, so that it can go on if the client does. */
   giveWay(): void {
-    const { key, route, request } = this.#arrival;
+    const { key, request } = this.#arrival;
     if (this.canPark && this.wasAnsweredBefore(Infinity)) {
       const { answeredAt } = this.#seat!.transfer;
       this.#host.parking.add(key, {
         request,
-        route,
         promised: promiseOf(this.#opened!),
         answeredAt,
       });

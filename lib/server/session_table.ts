@@ -1,11 +1,16 @@
 import { Line, Place } from "../system/line.ts";
+import { TokenBucket } from "../system/token_bucket.ts";
 import type { PeerKey } from "../transport/mod.ts";
 import type { Session } from "./session.ts";
 
-/** Past this many, a stranger is parked once it has had its chance to answer. */
-const STRANGERS_KEPT = 1024;
-/** That chance, in ms. */
-const TIME_TO_ANSWER = 100;
+/** Past this many unconfirmed sessions of one kind, those that stay silent are parked. */
+const UNCONFIRMED_KEPT = 1024;
+/** At this many, further requests wait. */
+const MOST_UNCONFIRMED = 1280;
+/** A client's chance to answer, in ms. */
+export const TIME_TO_ANSWER = 100;
+/** How many of those that are kept make way for newer ones in a second of a flood. */
+const TURNOVER = 500;
 
 /**
  * All sessions by client, and which of them give way when there are too many. No `Map` or `Set` holds
@@ -18,9 +23,12 @@ export class SessionTable {
   /** All oldest first. Of the unconfirmed, `expected` are from addresses that have answered before. */
   readonly #strangers = new Line<Session>();
   readonly #expected = new Line<Session>();
-  /** Older strangers that could not go on if they gave way, as they hold a port or an upload. */
+  /** Older ones that could not go on if they gave way: they hold a port or an upload, or await a file. */
   readonly #anchored = new Line<Session>();
   readonly #ended = new Line<Session>();
+  readonly #turnover = new TokenBucket(TURNOVER);
+  /** When a session was last parked for its silence. */
+  parkedAt = -Infinity;
 
   get size(): number {
     return this.#slotOf.size;
@@ -63,13 +71,28 @@ export class SessionTable {
     this.#freeSlots.push(slot);
   }
 
+  /** Whether another such request has to wait until some have answered, or been parked. */
+  isCrowded(expected: boolean): boolean {
+    return (expected ? this.#expected : this.#strangers).size >= MOST_UNCONFIRMED;
+  }
+
   /** Bounds a flood's memory. Every packet that came before `readThrough` has been read. */
-  dropSilentStrangers(readThrough: number): void {
-    while (this.#strangers.size > STRANGERS_KEPT) {
-      const oldest = this.#strangers.first!;
-      if (!oldest.wasAnsweredBefore(readThrough - TIME_TO_ANSWER)) return;
-      if (oldest.canPark) oldest.giveWay();
-      else this.#anchored.join(this.#placeOf(oldest.key)!);
+  parkSilent(readThrough: number, now: number): void {
+    this.#thinOut(this.#strangers, readThrough, now);
+    this.#thinOut(this.#expected, readThrough, now);
+  }
+
+  /** While the oldest is silent it is mostly the newest that go, as young garbage costs far less. */
+  #thinOut(line: Line<Session>, readThrough: number, now: number): void {
+    while (line.size > UNCONFIRMED_KEPT) {
+      const [oldest, newest] = [line.first!, line.last!];
+      if (!oldest.canPark) this.#anchored.join(this.#placeOf(oldest.key)!);
+      else if (!oldest.wasAnsweredBefore(readThrough - TIME_TO_ANSWER)) return;
+      else {
+        const isEither = newest.canPark && newest.wasAnsweredBefore(Infinity);
+        (isEither && !this.#turnover.take(now) ? newest : oldest).giveWay();
+        this.parkedAt = now;
+      }
     }
   }
 

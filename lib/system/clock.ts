@@ -8,7 +8,7 @@ export interface Clock {
 export const SYSTEM_CLOCK: Clock = {
   now: () => performance.now(),
   after(wait, action): () => void {
-    const timer = setTimeout(action, wait);
+    const timer = setTimeout(action, Math.max(0, wait));
     return () => clearTimeout(timer);
   },
 };

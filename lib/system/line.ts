@@ -17,6 +17,10 @@ export class Line<T> {
     return this.#first?.member;
   }
 
+  get last(): T | undefined {
+    return this.#last?.member;
+  }
+
   /** Moves the place to the end of this line. */
   join(place: Place<T>): void {
     place.line?.leave(place);
