@@ -1,7 +1,7 @@
 import { LruMap } from "../system/lru_map.ts";
 import type { Request } from "../codec/mod.ts";
 import { Download, type Experience, type Outcome, type Transfer } from "../scheduler/mod.ts";
-import { Lesson } from "./lesson.ts";
+import { Lesson, type SavedLesson } from "./lesson.ts";
 
 /** How to serve a request, given what happened at its address. */
 export interface Advice {
@@ -36,6 +36,14 @@ interface Entry {
   warm: (Experience & { program: string; at: number }) | undefined;
 }
 
+/** What has failed at an address, for another server. */
+export interface SavedEntry {
+  address: string;
+  /** In ms. */
+  freshPortFor: number;
+  lessons: SavedLesson[];
+}
+
 const MINUTE = 60_000;
 const MAX_ENTRIES = 16_384;
 const MAX_LESSONS = 4;
@@ -61,6 +69,24 @@ export class AddressBook {
   /** Whether a client at this address has ever answered, as far as is remembered. */
   knows(address: string): boolean {
     return this.#entries.peek(address) !== undefined;
+  }
+
+  save(now: number): SavedEntry[] {
+    return [...this.#entries].filter(([, entry]) => now - entry.seenAt <= FORGET_AFTER)
+      .map(([address, { freshPortUntil, lessons }]) => ({
+        address,
+        freshPortFor: freshPortUntil - now,
+        lessons: lessons.filter((one) => !one.disproved).map((one) => one.save(now)),
+      }))
+      .filter(({ freshPortFor, lessons }) => freshPortFor > 0 || lessons.length > 0);
+  }
+
+  restore(saved: readonly SavedEntry[], now: number): void {
+    for (const { address, freshPortFor, lessons } of saved) {
+      const entry = this.#entryOf(address, now);
+      entry.freshPortUntil = now + freshPortFor;
+      entry.lessons = lessons.map((one) => Lesson.restore(one, now));
+    }
   }
 
   /** Makes no entry, as the request may be forged. */

@@ -9,6 +9,15 @@ const SPANS = [10_000, 5 * MINUTE, 60 * MINUTE];
 /** A suspect that has been silent for this many ms, and a few round trips, has probably quit. */
 const LEAST_SILENCE = 5;
 
+/** A lesson for another server, whose clock is its own. */
+export interface SavedLesson {
+  program: string;
+  name: string | undefined;
+  /** In ms. */
+  left: number;
+  relapses: number;
+}
+
 /**
  * One program at an address did not cope with blocks sent ahead. The name that failed is served
  * plainly until it has arrived, whenever that is, and other names for a while around that.
@@ -18,7 +27,7 @@ export class Lesson {
   #name: string | undefined;
   #until: number;
   /** How often it has been learned again after a plain download had gone well. */
-  readonly #relapses: number;
+  #relapses: number;
   #helped = false;
   #cureGiven: boolean;
   /** While the transfer that taught it runs, that may still get further and disprove it. */
@@ -36,6 +45,23 @@ export class Lesson {
       ? earlier.#relapses + Number(earlier.#helped && !earlier.disproved)
       : 0;
     this.#cureGiven = earlier ? earlier.#cureGiven : false;
+  }
+
+  static restore({ program, name, left, relapses }: SavedLesson, now: number): Lesson {
+    const lesson = new Lesson({ program, name: "", now }, undefined);
+    lesson.#name = name;
+    lesson.#until = now + left;
+    lesson.#relapses = relapses;
+    return lesson;
+  }
+
+  save(now: number): SavedLesson {
+    return {
+      program: this.program,
+      name: this.#name,
+      left: this.#until - now,
+      relapses: this.#relapses,
+    };
   }
 
   get disproved(): boolean {

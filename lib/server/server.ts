@@ -50,12 +50,12 @@ export class Server implements Receiver {
   suspension: string | undefined;
   /** The clients that another server on the same socket is finishing with, and the way to it. */
   inherited: { keys: Set<PeerKey>; pass(bytes: Uint8Array, key: PeerKey): void } | undefined;
+  readonly addressBook: AddressBook = new AddressBook();
   readonly aliases: AliasTable;
   readonly #parts: ServerParts;
   readonly #clock: Clock;
   readonly #sessions = new SessionTable();
   readonly #backlog = new Backlog(this.#sessions);
-  readonly #addressBook = new AddressBook();
   readonly #scheduler: Scheduler;
   readonly #opener: Opener;
   readonly #strangersSeen = new TokenBucket(STRANGERS_PER_SECOND, STRANGERS_AT_ONCE);
@@ -101,7 +101,7 @@ export class Server implements Receiver {
     this.#host = {
       clock,
       scheduler: this.#scheduler,
-      addressBook: this.#addressBook,
+      addressBook: this.addressBook,
       parking: this.#parking,
       macs,
       kick: () => this.#kick(),
@@ -171,7 +171,7 @@ export class Server implements Receiver {
     if (now !== this.#requestsReadAt) this.#parts.storage.cached.beginBatch();
     this.#requestsReadAt = now;
     const arrival = { key, route: source.route(), request };
-    const expected = this.#addressBook.knows(arrival.route.address);
+    const expected = this.addressBook.knows(arrival.route.address);
     if (!this.#backlog.holds(arrival, expected, now)) this.#onRequest(arrival, session, now);
   }
 
@@ -299,7 +299,7 @@ export class Server implements Receiver {
       this.#parts.recorder.log("warn", `${message}. ${advice.cure}`);
     }
     const { maxTransfers } = this.#policy.settings;
-    const expected = this.#addressBook.knows(client) || arrival.resumption !== undefined;
+    const expected = this.addressBook.knows(client) || arrival.resumption !== undefined;
     if (expected || this.#strangersSeen.take(now)) this.#parts.onClientSeen(client);
     const fits = this.#sessions.makeRoom(maxTransfers, expected);
     this.#sessions.add(session, expected);
