@@ -1,6 +1,15 @@
 import { seenFromInside, withOwnRoot } from "./chroot.ts";
 import type { Confinement, Inmate, Launch, Launched } from "./confined.ts";
 import { loaderOf } from "./kept_code.ts";
+import { tryLibc } from "./libc.ts";
+
+/** How long a worker's thread may take to free what it had, in ms. */
+const THREAD_EXIT = 250;
+
+/** glibc would keep what each worker has freed. */
+function returnFreedMemory(): void {
+  tryLibc()?.bind("malloc_trim", "isize")(0);
+}
 
 /** FFI is for start-up alone: the seal gives it up before the first packet is read. */
 function permissionsFor({ read, write }: Confinement): Deno.PermissionOptionsObject {
@@ -31,7 +40,11 @@ export function launchDenoWorker<In, Out>(launch: Launch<Out>): Launched<In> {
   return {
     descriptors: launch.descriptors,
     send: (message) => worker.postMessage(message),
-    end: () => Promise.resolve(worker.terminate()),
+    end(): Promise<void> {
+      worker.terminate();
+      setTimeout(returnFreedMemory, THREAD_EXIT);
+      return Promise.resolve();
+    },
   };
 }
 
