@@ -1,9 +1,8 @@
 import { delay } from "@std/async/delay";
 import type { Alias, Policy } from "../config/mod.ts";
-import type { Remembered } from "../observe/history.ts";
 import type { Level, Query, Status } from "../observe/mod.ts";
 import type { Account } from "../platform/mod.ts";
-import { type Held, type Passed, STOP_GRACE } from "../sandbox/messages.ts";
+import { type Held, type Memory, type Passed, STOP_GRACE } from "../sandbox/messages.ts";
 import { type News, Sandbox, type Tree } from "../sandbox/mod.ts";
 import type { PeerKey } from "../transport/mod.ts";
 import { combine, PastCounts } from "./combined_status.ts";
@@ -61,7 +60,7 @@ export class Serving {
   readonly #retired = new Set<Generation>();
   readonly #owners = new Map<PeerKey, Generation>();
   #current!: Generation;
-  #vacancy: { past: Remembered[]; end(): void } | undefined;
+  #vacancy: { memory: Memory; end(): void } | undefined;
   #past = new PastCounts();
   #suspension: string | undefined;
   /** A status that is put together in the middle of one would lack the history. */
@@ -122,7 +121,7 @@ export class Serving {
   async handOver(next: Generation): Promise<void> {
     const vacancy = this.#vacancy;
     this.#vacancy = undefined;
-    await (this.#handover = this.#handOver(next, vacancy?.past));
+    await (this.#handover = this.#handOver(next, vacancy?.memory));
     vacancy?.end();
   }
 
@@ -136,7 +135,7 @@ export class Serving {
     const { promise, resolve: end } = Promise.withResolvers<void>();
     this.#handover = promise;
     old.last = (await old.sandbox.ask({ type: "stop" }, "stopped")).status;
-    this.#vacancy = { past: await this.#retire(old, old), end };
+    this.#vacancy = { memory: await this.#retire(old, old), end };
     old.vacated = true;
     this.#retired.add(old);
     await this.#end(old);
@@ -178,18 +177,18 @@ export class Serving {
     await Promise.all([...this.#alive].map((one) => this.#end(one)));
   }
 
-  async #handOver(next: Generation, past?: Remembered[]): Promise<void> {
+  async #handOver(next: Generation, memory?: Memory): Promise<void> {
     const old = this.#current;
-    if (!past) {
+    if (!memory) {
       const earlier = [...this.#retired].map((one) => this.#retire(one, next).catch(() => {}));
-      [past] = await Promise.all([this.#retire(old, next), ...earlier]);
+      [memory] = await Promise.all([this.#retire(old, next), ...earlier]);
       this.#retired.add(old);
       this.#drain(old);
     }
     this.#adopt(next);
     this.sendPolicy();
     this.suspend(this.#suspension);
-    const legacy = { keys: [...this.#owners.keys()], holds: this.#holds(), past };
+    const legacy = { keys: [...this.#owners.keys()], holds: this.#holds(), memory };
     next.sandbox.tell({ type: "serve", idleAfter: this.#parts.idleAfter, legacy });
   }
 
@@ -198,13 +197,13 @@ export class Serving {
     await this.#end(old);
   }
 
-  /** Has it leave the sockets of `next` alone. Returns its history. */
-  async #retire(one: Generation, next: Generation): Promise<Remembered[]> {
+  /** Has it leave the sockets of `next` alone. */
+  async #retire(one: Generation, next: Generation): Promise<Memory> {
     const { sandbox, sockets } = one;
     const kept = sandbox.descriptors.filter((_, at) =>
       !next.sockets.descriptors.includes(sockets.descriptors[at])
     );
-    return (await sandbox.ask({ type: "retire", kept }, "retired")).past;
+    return (await sandbox.ask({ type: "retire", kept }, "retired")).memory;
   }
 
   #adopt(next: Generation): void {

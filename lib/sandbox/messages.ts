@@ -4,6 +4,7 @@ import type { Remembered } from "../observe/history.ts";
 import type { Level, LogEntry, Query, Status } from "../observe/mod.ts";
 import type { OriginNews, OriginOrder } from "../origin/messages.ts";
 import type { Account } from "../platform/mod.ts";
+import type { SavedEntry } from "../server/address_book.ts";
 import type { Reach } from "../storage/mod.ts";
 import type { PeerKey } from "../transport/mod.ts";
 import type { HostsQuestion, HostsVerdict } from "./hosts_gate.ts";
@@ -26,12 +27,18 @@ export interface Held {
   holder: string;
 }
 
+/** What a sandbox knows of the clients that it has served. */
+export interface Memory {
+  history: Remembered[];
+  learned: SavedEntry[];
+}
+
 /** What a retired sandbox leaves to the next. */
 export interface Legacy {
   /** The clients whose transfers it is still finishing. */
   keys: PeerKey[];
   holds: Held[];
-  past: Remembered[];
+  memory: Memory;
 }
 
 /** These go from one sandbox to another, about a transfer of a retired one. */
@@ -78,7 +85,7 @@ export type Answer =
   | { type: "bound"; port: number }
   | { type: "serving"; protections: string[] }
   | { type: "status"; status: Status }
-  | { type: "retired"; past: Remembered[] }
+  | { type: "retired"; memory: Memory }
   | { type: "stopped"; status: Status };
 
 export type Report = News | Answer | { type: "fatal"; message: string };

@@ -95,7 +95,7 @@ export class Service {
       case "suspend":
         return void (server.suspension = order.cause);
       case "retire":
-        return this.#report({ type: "retired", past: succession.retire(order.kept) });
+        return this.#report({ type: "retired", memory: succession.retire(order.kept) });
       case "packet":
       case "released":
       case "holds":

@@ -1,8 +1,7 @@
-import type { Remembered } from "../observe/history.ts";
 import type { Recorder } from "../observe/mod.ts";
 import type { Hold } from "../resolver/alias_table.ts";
 import type { Server } from "../server/mod.ts";
-import type { Held, Legacy, News, Passed } from "./messages.ts";
+import type { Held, Legacy, Memory, News, Passed } from "./messages.ts";
 
 /** A sandbox's dealings with those before and after it, whose transfers overlap with its own. */
 export class Succession {
@@ -29,29 +28,32 @@ export class Succession {
     return this.#kept?.length !== 0 && !!this.#server.inherited?.keys.size;
   }
 
-  inherit({ keys, holds, past }: Legacy): void {
+  inherit({ keys, holds, memory }: Legacy): void {
     this.#server.inherited = {
       keys: new Set(keys),
       pass: (bytes, key) => this.#send({ type: "packet", key, bytes: [...bytes] }),
     };
     this.#hold(holds);
-    this.#recorder.remember(past);
+    this.#recorder.remember(memory.history);
+    this.#server.addressBook.restore(memory.learned, performance.now());
   }
 
-  /** Returns the history. */
-  retire(kept: number[]): Remembered[] {
-    const { aliases } = this.#server;
+  /** May be called again with fewer sockets, and then remembers nothing. */
+  retire(kept: number[]): Memory {
+    const { aliases, addressBook } = this.#server;
     const isFirst = !this.retired;
     this.#kept = kept;
     this.#hold([]);
     const sendHolds = aliases.onFreed = (): void =>
       this.#send({ type: "holds", holds: aliases.holds });
     sendHolds();
-    const past = isFirst ? this.#recorder.handOver() : [];
+    const memory = isFirst
+      ? { history: this.#recorder.handOver(), learned: addressBook.save(performance.now()) }
+      : { history: [], learned: [] };
     this.#recorder.onRemembered = (entry) => this.#send({ type: "ended", entry });
     const keys = this.#server.retire((key) => this.#send({ type: "released", key }), kept);
     this.#send({ type: "finishing", keys });
-    return past;
+    return memory;
   }
 
   hear(passed: Passed): void {

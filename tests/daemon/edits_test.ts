@@ -6,7 +6,7 @@ import { descriptorsOf, familyOf } from "../../scripts/support/usage.ts";
 import { configure, edit, midway, serveConfig } from "../support/edits.ts";
 import { BUILDS, testWith } from "../support/needs.ts";
 import { fakeOrigin } from "../support/origin.ts";
-import { rrq } from "../support/packets.ts";
+import { ack, error, rrq } from "../support/packets.ts";
 import { assertSameBytes } from "../support/same_bytes.ts";
 import { Site } from "../support/server.ts";
 
@@ -199,6 +199,23 @@ Deno.test("a one-time alias stays held, and is then used up, across new sandboxe
   assertSameBytes(await finish(), BIG);
   await until(() => "the write-back", () => !site.text("wvtftpd.conf").includes("Alias Once"));
   assertEquals(await server.fetch("boot"), "usual");
+});
+
+Deno.test("what was learned of a client outlasts its sandbox", async () => {
+  using site = new Site({ files: { big: BIG } });
+  await using server = await serveConfig(site, {});
+  const [picky, fragile] = [server.client("127.0.0.2"), server.client()];
+  await picky.ask(rrq("big"));
+  await picky.send(error(5, "Unknown transfer ID"));
+  for (const packet of [rrq("big"), ack(1), ack(2)]) await fragile.ask(packet);
+  await fragile.send(error(4, "Unexpected block"));
+  await server.logged({ outcome: "cancelled" }, 2);
+  await edit(server, { Readonly: 0 });
+  const again = server.client("127.0.0.2");
+  await again.ask(rrq("big"));
+  assert(again.peer.port !== server.port);
+  await server.get("big");
+  assertEquals((await server.logged({ outcome: "ok" })).clientClass, "fragile");
 });
 
 Deno.test("the log and check say what needs a restart, and the rest of the edit applies", async () => {
