@@ -1,5 +1,6 @@
 // tftpd-hpa stays root, and so reads its map and the hosts files whatever their modes. The stand-in
 // keeps only the capability that this takes, in the supervisor, and switched off between reads.
+import process from "node:process";
 import { bytesOf, tryLibc } from "./libc.ts";
 
 const CAPABILITY_VERSION = 0x20080522;
@@ -13,6 +14,17 @@ export interface RightToRead {
   capability: number;
   /** Runs `work` with it switched on. Only what `work` does synchronously has it. */
   use<T>(work: () => T): T;
+}
+
+/** For a thread that the supervisor has started since it gave up root, and that has inherited it. */
+export function giveUpRightToRead(): void {
+  const libc = tryLibc();
+  if (!libc || process.getuid?.() === 0) return;
+  const header = bytesOf(Uint32Array.of(CAPABILITY_VERSION, 0));
+  const sets = new Uint32Array(6);
+  libc.bind("capget", "buffer", "buffer")(header, bytesOf(sets));
+  sets[PERMITTED] &= sets[EFFECTIVE] | ~(CAP_DAC_READ_SEARCH | CAP_DAC_OVERRIDE);
+  libc.bind("capset", "buffer", "buffer")(header, bytesOf(sets));
 }
 
 export function rightToRead(): RightToRead {
