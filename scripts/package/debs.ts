@@ -15,23 +15,17 @@ interface Deb {
   fields: Record<string, string>;
   /** Under /usr. */
   contents: Contents;
+  /** Under /etc. */
+  conffiles?: Contents;
   scripts: Contents;
 }
 
 /** Debian's tools insist on an address. The project has none, and this one can belong to nobody. */
 const MAINTAINER = "The wvtftpd project <nobody@wvtftpd.invalid>";
 const DEPENDS = "libc6, libgcc-s1, passwd";
-const STAND_IN_UNITS = [
-  "tftpd-hpa.service",
-  "wvtftpd-hpa-settings.path",
-  "wvtftpd-hpa-settings.service",
-];
 
 const filesIn = (folder: string, ...names: string[]): Contents =>
   Object.fromEntries(names.map((name) => [name, conf(`${folder}/${name}`)]));
-
-const placedIn = (folder: string, contents: Contents): Contents =>
-  Object.fromEntries(Object.entries(contents).map(([name, body]) => [`${folder}/${name}`, body]));
 
 export async function makeDebs(build: Build): Promise<void> {
   const native: Deb = {
@@ -61,15 +55,18 @@ export async function makeDebs(build: Build): Promise<void> {
     contents: {
       "sbin/in.tftpd": build.binary,
       "share/man/man8/in.tftpd.8": conf("wvtftpd.8"),
-      ...placedIn("share/wvtftpd-hpa", filesIn("debian/hpa", "start", "settings")),
-      ...placedIn("lib/systemd/system", filesIn("debian/hpa", ...STAND_IN_UNITS)),
+      "share/wvtftpd-hpa/start": conf("debian/hpa/start"),
+      "share/wvtftpd-hpa/settings": conf("debian/hpa/settings"),
+      "lib/systemd/system/tftpd-hpa.service": conf("debian/hpa/tftpd-hpa.service"),
     },
+    conffiles: { "dpkg/dpkg.cfg.d/wvtftpd-hpa": conf("debian/hpa/dpkg.cfg") },
     scripts: filesIn("debian/hpa", "preinst", "postinst", "prerm", "postrm", "triggers"),
   };
   await Promise.all([native, standIn].map((deb) => makeDeb(deb, build)));
 }
 
-async function makeDeb({ name, fields, contents, scripts }: Deb, build: Build): Promise<void> {
+async function makeDeb(deb: Deb, build: Build): Promise<void> {
+  const { name, fields, contents, conffiles = {}, scripts } = deb;
   using stage = new Scratch();
   const root = `${stage.path}/deb`;
   stageAll(stage, "deb/usr", {
@@ -78,6 +75,8 @@ async function makeDeb({ name, fields, contents, scripts }: Deb, build: Build): 
     [`share/doc/${name}/changelog`]: changelog(name, MAINTAINER),
     [`share/lintian/overrides/${name}`]: conf("debian/lintian-overrides"),
   });
+  stageAll(stage, "deb/etc", conffiles);
+  const listed = Object.keys(conffiles).map((path) => `/etc/${path}\n`).join("");
   await run(["sh", "-ec", "gzip -9n usr/share/man/man8/* usr/share/doc/*/changelog"], {
     cwd: root,
   });
@@ -93,6 +92,7 @@ async function makeDeb({ name, fields, contents, scripts }: Deb, build: Build): 
   };
   stageAll(stage, "deb/DEBIAN", {
     ...scripts,
+    ...listed && { conffiles: listed },
     md5sums: await run(["sh", "-c", "find usr -type f | sort | xargs md5sum"], { cwd: root }),
     control: Object.entries(control).map(([key, value]) => `${key}: ${value}\n`).join(""),
   });
