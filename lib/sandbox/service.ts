@@ -4,6 +4,7 @@ import { Recorder } from "../observe/mod.ts";
 import { RUNS_FROM_SOURCE } from "../platform/kept_code.ts";
 import { closeKeptOpen } from "../platform/libc.ts";
 import { diskAbilities, dropPrivileges, type Seal, tryLibc } from "../platform/mod.ts";
+import { giveUpRightToRead } from "../platform/right_to_read.ts";
 import { Server } from "../server/mod.ts";
 import { BaseDir, Storage } from "../storage/mod.ts";
 import { NearNames } from "../storage/reading/near_names.ts";
@@ -116,6 +117,7 @@ export class Service {
   async #bind({ policy, tree, threshold, descriptors, only }: OrderOf<"bind">): Promise<void> {
     // An edit may name a map when the server's user cannot read this.
     if (RUNS_FROM_SOURCE && policy.settings.user) await import("../resolver/name_map.ts");
+    if (policy.settings.hpa) giveUpRightToRead();
     tree = await enterTree(tree, policy);
     const recorder = new Recorder(threshold, (entry) => this.#events.addEntry(entry));
     if (policy.settings.hpa) this.#grace = HPA_STOP_GRACE;

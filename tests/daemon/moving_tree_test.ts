@@ -3,12 +3,13 @@ import { until } from "../../scripts/support/child.ts";
 import { Namespace } from "../../scripts/support/namespace.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { familyOf } from "../../scripts/support/usage.ts";
+import { midway } from "../support/edits.ts";
 import { BUILDS, testWith } from "../support/needs.ts";
 import { rrq } from "../support/packets.ts";
 import { assertSameBytes } from "../support/same_bytes.ts";
 import { serve, Site } from "../support/server.ts";
 
-const BIG = noise(600_000);
+const BIG = noise(200_000);
 
 function pointAt(site, folder) {
   Deno.symlinkSync(folder, `${site.path}/next`);
@@ -30,16 +31,13 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       });
       assertEquals(await server.fetch("which"), "0");
       const processes = familyOf(server.pid).length;
-      async function onBlock(block) {
-        if (block < 1 || block > 2) return;
-        pointAt(site, `release${block}`);
-        await server.logged({ event: "moved" }, block);
-        assertEquals([await server.fetch("which"), await server.fetch("big")], [`${block}`, 1]);
+      const finish = await midway(server, "big");
+      for (const release of [1, 2]) {
+        pointAt(site, `release${release}`);
+        await server.logged({ event: "moved" }, release);
+        assertEquals([await server.fetch("which"), await server.fetch("big")], [`${release}`, 1]);
       }
-      assertSameBytes(
-        (await server.get("big", { onBlock, options: { blksize: 4096 } })).bytes,
-        BIG,
-      );
+      assertSameBytes(await finish(), BIG);
       await server.logged({ name: "big", outcome: "ok" });
       await until(
         () => "the old sandboxes to end",

@@ -86,17 +86,19 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
     const bound = async () => (await net.host.sh("ss -Huln")).match(/\S+:69/g).join();
     await until(() => "the old sockets to close", async () => await bound() === `${LAN}:69`);
   });
+}
 
-  test(`without root, Listen can still hear less, and another port needs a restart (${build})`, async () => {
+(await testWith("root", "namespaces", "curl"))(
+  "without root, Listen can still hear less, and another port needs a restart",
+  async () => {
     await using net = await router();
     await net.plugIn();
     await using server = await serveConfig(net.site, { User: "nobody" }, {
-      program,
       host: net.host,
     });
     await follow(server, net, [[UPLINK, [UPLINK]], ["usbLAN.7", [LAN, LAN6]]]);
     await edit(server, { Port: 70 });
     await server.logged({ level: "warn", message: /to Port needs a restart, as .* given up root/ });
     await served(net.inside, LAN);
-  });
-}
+  },
+);
