@@ -21,7 +21,7 @@ export function classOfRequest(
     settings,
     known: recognize(request, Number(port)),
     advice: NO_ADVICE,
-    sharesLink: () => false,
+    crowd: () => 0,
     linkBlockSize: MAX_BLOCK_SIZE,
     capacity: Infinity,
   });

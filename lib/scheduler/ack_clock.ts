@@ -1,5 +1,6 @@
 import type { Blocks } from "./blocks.ts";
 import type { Flight } from "./flight.ts";
+import { FIRST_LEASE } from "./path.ts";
 import type { RoundTrip } from "./round_trip.ts";
 import { STALL, type Transfer } from "./transfer.ts";
 
@@ -58,7 +59,8 @@ export class AckClock {
   /** The path hears of a missing ACK at once, however long the client is given to send it. */
   get overdueAt(): number {
     if (!this.#transfer.share?.shared || this.isOverdue) return Infinity;
-    return this.dueAt + this.rtt / 4 + OVERDUE_MARGIN;
+    return this.dueAt + this.rtt / 4 +
+      (this.#transfer.share.path!.isMeasured ? OVERDUE_MARGIN : FIRST_LEASE);
   }
 
   onTime(now: number): void {

@@ -17,6 +17,7 @@ const INITIAL_WINDOW = 16;
 /** In blocks for each ms: about 100 Mbit/s. */
 const INITIAL_RATE = 8;
 const MINIMUM_WINDOW = 4;
+const LEAST_IN_FLIGHT = 4;
 /** Less delay than this may be the work of the hosts' schedulers. */
 export const LEAST_QUEUE = 0.5;
 /** A standing queue this long keeps the link busy, however the hosts are scheduled. */
@@ -31,6 +32,8 @@ const HEAVY_LOSS = 0.15;
 const LONGEST_SILENCE = 700;
 /** A block without an ACK leaves the window after one to two leases, of at least this long. */
 const LEAST_LEASE = 4;
+/** Until a block has been timed. An OACK is small, and says nothing of how slow a link is. */
+export const FIRST_LEASE = 100;
 
 /**
  * Congestion control for the downloads behind one bottleneck, which share one window as in RFC 3124.
@@ -45,7 +48,7 @@ export class Path {
   queue = 0;
   /** A queue has overflowed. */
   congested = false;
-  readonly inFlight = new Budget(INITIAL_WINDOW, LEAST_LEASE);
+  readonly inFlight = new Budget(INITIAL_WINDOW, FIRST_LEASE);
   readonly pacer = new Pacer();
   readonly #rate = new DeliveryRate();
   #slowStart = true;
@@ -78,8 +81,17 @@ export class Path {
    */
   extendsTurn(sent: number, now: number): boolean {
     if (sent === 0) return false;
-    const longest = Math.floor(LONGEST_SILENCE / this.pacer.interval / this.downloads);
-    return sent % Math.max(1, longest) > 0 || now - this.#sampledAt > 4 * this.rtt + 100;
+    // Where that part fills the congestion window, nobody else could be served before its ACK.
+    if (
+      sent >= this.inFlight.limit || this.inFlight.room <= 0 && this.downloads <= INITIAL_WINDOW
+    ) return true;
+    const rate = Math.max(this.#rate.best, 1 / this.pacer.interval);
+    const longest = Math.max(1, Math.floor(LONGEST_SILENCE * rate / this.downloads));
+    return sent % longest > 0 || now - this.#sampledAt > 4 * this.rtt + 100;
+  }
+
+  get isMeasured(): boolean {
+    return this.#sampledAt > 0;
   }
 
   /** On a full link that loses packets, sending ahead gains nothing and makes each loss dearer. */
@@ -90,9 +102,10 @@ export class Path {
   /** How many blocks may leave now. A window that has begun needs no room, only its pace. */
   allowance(now: number, isInWindow: boolean): number {
     this.inFlight.advance(now);
+    // With next to nothing in flight the queue has drained, and the pace is that of a stale round trip.
     const allowance = Math.min(
       Math.max(Number(isInWindow), this.inFlight.room),
-      this.pacer.allowance(now),
+      Math.max(LEAST_IN_FLIGHT - this.inFlight.used, this.pacer.allowance(now)),
     );
     if (allowance <= 0) this.#round.wasFull = true;
     return allowance;

@@ -23,6 +23,7 @@ export class PathShare implements Charge {
   readonly #client: { readonly network?: string };
   #key = "";
   #index = 0;
+  #deficit = 0;
   #least = Infinity;
   #baseDelay = Infinity;
   #delay = 0;
@@ -53,10 +54,19 @@ export class PathShare implements Charge {
     return this.shared ? this.#baseDelay + this.path!.queue : 0;
   }
 
+  /** Deficit round robin: after a window that was larger than its `quantum`, it lets others go first. */
+  sitsOut(quantum: number): boolean {
+    this.#deficit = Math.max(0, this.#deficit - quantum);
+    return this.#deficit > 0;
+  }
+
   /** `packets` have left, and `blocks` more are in flight. */
   onSent(packets: number, blocks: number, now: number): void {
     if (!this.path) return;
-    if (this.shared) this.path.pacer.onSent(packets, now);
+    if (this.shared) {
+      this.path.pacer.onSent(packets, now);
+      this.#deficit += packets;
+    }
     if (blocks <= 0) return;
     this.path.inFlight.advance(now);
     this.path.inFlight.add(this, blocks);

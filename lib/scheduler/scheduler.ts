@@ -89,9 +89,9 @@ export class Scheduler {
     return seat;
   }
 
-  /** Whether a download from that network is under way. */
-  isServing(network: string): boolean {
-    return this.#paths.has(pathKey(0, network));
+  /** How many downloads of that network share its first path. */
+  downloadsIn(network: string): number {
+    return this.#paths.get(pathKey(0, network))?.downloads ?? 0;
   }
 
   receive(seat: Seat, packet: Packet, now: number): void {
@@ -165,9 +165,15 @@ export class Scheduler {
       if (need > 0 && !budget.allows(need)) return budget.nextLapse;
       let room = Math.min(budget.room, Math.ceil(PACKETS_PER_ROUND / waiting.length));
       if (need > 0 && path && transfer.share!.path === path) {
-        const allowance = path.allowance(now, path.extendsTurn(transfer.sentOfWindow, now));
+        const isInWindow = path.extendsTurn(transfer.sentOfWindow, now);
+        const allowance = path.allowance(now, isInWindow);
         if (allowance <= 0) return path.readyAt(now);
-        room = Math.min(room, allowance, Math.ceil(path.window / path.downloads));
+        const quantum = Math.ceil(path.window / path.downloads);
+        if (!isInWindow && transfer.share!.sitsOut(quantum)) {
+          waiting.pushBack(waiting.popFront()!);
+          continue;
+        }
+        room = Math.min(room, allowance, quantum);
       }
       waiting.popFront();
       seat.queued = false;

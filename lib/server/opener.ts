@@ -19,7 +19,7 @@ import type { ClientMacs } from "./client_macs.ts";
 import type { Clock } from "../system/clock.ts";
 import { andThen, type MaybePromise } from "../system/maybe_promise.ts";
 import { FreshPorts } from "./fresh_ports.ts";
-import type { Neighbours } from "./neighbours.ts";
+import type { Crowds } from "./crowds.ts";
 import type { Session } from "./session.ts";
 import { type Plan, planFor } from "./plan.ts";
 
@@ -35,7 +35,7 @@ export interface OpenerParts {
   clock?: Clock;
 }
 
-type Parts = OpenerParts & { clock: Clock; neighbours: Neighbours; macs: ClientMacs };
+type Parts = OpenerParts & { clock: Clock; crowds: Crowds; macs: ClientMacs };
 
 /** With this many requests waiting for the disk, more are ignored. Their clients will retry. */
 const MAX_OPENING = 4096;
@@ -127,12 +127,12 @@ export class Opener {
 
   #plan(session: Session, settings: Settings): Plan {
     const { request, known, advice } = session;
-    const { transport, interfaces, clock, neighbours } = this.#parts;
+    const { transport, interfaces, clock, crowds } = this.#parts;
     return planFor(request, {
       settings,
       known,
       advice,
-      sharesLink: () => neighbours.surround(session.client, clock.now()),
+      crowd: () => crowds.around(session.client, clock.now()),
       linkBlockSize: request.options.has("blksize")
         ? interfaces.blockSizeFor(session.route())
         : DEFAULT_BLOCK_SIZE,

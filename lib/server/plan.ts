@@ -26,8 +26,8 @@ export interface Circumstances {
   settings: Settings;
   known: KnownClient | undefined;
   advice: Advice;
-  /** Asked only of a download with a large window. */
-  sharesLink(): boolean;
+  /** How many other downloads share its link. Asked only of one with a window. */
+  crowd(): number;
   /** The largest block that fits the link. */
   linkBlockSize: number;
   /** The room in our receive buffer, which an upload's window has to fit. */
@@ -38,6 +38,8 @@ export interface Circumstances {
 const FAR_PREFETCH = 384;
 /** Congestion control hears one ACK for each window, which is too little from a larger one. */
 const SHARED_WINDOW = 4;
+/** Among so many, a whole window for each could keep the others waiting until they give up. */
+const LARGE_CROWD = 24;
 /** The round trip, in ms, below which `maxNearDepth` holds. */
 const NEAR_LINK = 3;
 const ALWAYS = (): boolean => true;
@@ -60,8 +62,9 @@ export function planFor(request: Request, circumstances: Circumstances): Plan {
   // Of a window, only what was asked for is sent.
   const max = excluded || isPlain ? 1 : Math.min(settings.maxPrefetch, maxDepth);
   const near = Math.min(max, known?.maxNearDepth ?? Infinity);
-  const isCrowded = isRead && window > SHARED_WINDOW && circumstances.sharesLink();
-  const maxWindow = Math.min(settings.maxWindowSize, isCrowded ? SHARED_WINDOW : maxDepth);
+  const crowd = isRead && windowed ? circumstances.crowd() : 0;
+  const sharedWindow = crowd >= LARGE_CROWD ? 1 : crowd > 0 ? SHARED_WINDOW : maxDepth;
+  const maxWindow = Math.min(settings.maxWindowSize, sharedWindow);
   const windowBytes = settings.hpa?.windowBytes ?? Infinity;
   const room = isRead ? Infinity : capacity;
   return {

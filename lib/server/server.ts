@@ -22,7 +22,7 @@ import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
 import { withoutPadding } from "./kept_request.ts";
 import { TokenBucket } from "../system/token_bucket.ts";
 import { ClientMacs } from "./client_macs.ts";
-import { Neighbours } from "./neighbours.ts";
+import { Crowds } from "./crowds.ts";
 import { Opener, type OpenerParts } from "./opener.ts";
 import { Parking } from "./parking.ts";
 import { type Arrival, type Host, Session } from "./session.ts";
@@ -83,14 +83,14 @@ export class Server implements Receiver {
     this.#policy = parts.policy;
     this.#scheduler = new Scheduler(parts.transport.capacity);
     this.aliases = new AliasTable(parts.policy.aliases);
-    const neighbours = new Neighbours(this.#scheduler);
+    const crowds = new Crowds(this.#scheduler);
     const macs = new ClientMacs({
       table: parts.macTable,
       clock,
       warn: (message) => parts.recorder.log("warn", message),
     });
     this.#opener = new Opener(
-      { ...parts, clock, neighbours, macs },
+      { ...parts, clock, crowds, macs },
       this.aliases,
       (bytes, session) => {
         if (this.#sessions.get(session.key) === session) this.onPacket(bytes, session.key, session);

@@ -20,7 +20,7 @@ export const planWith = (request, settings, advice = NO_ADVICE, port = 3000) =>
     settings,
     known: recognize(request, port),
     advice,
-    sharesLink: () => false,
+    crowd: () => 0,
     linkBlockSize: 65464,
     capacity: 2048,
   });
