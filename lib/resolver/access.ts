@@ -12,7 +12,7 @@ export function checkAccess(
     const cure = settings.hpa
       ? "Leave out --read-only and --max-upload 0"
       : settings.uploadsAwaitRestart
-      ? "Restart the server, which started with them off"
+      ? "Run wvtftpd check to see why the edit that allows them is not in force"
       : "Set Readonly = 0 to allow them";
     return new Refusal(ErrorCode.accessViolation, "uploads are off", cure);
   }

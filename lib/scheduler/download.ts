@@ -94,8 +94,8 @@ export class Download extends Transfer {
     return this.#clock.isOverdue ? 0 : this.#flight.size;
   }
 
-  override get sentOfWindow(): number {
-    return this.#recovery.holding ? 0 : this.#flight.size % this.#window;
+  override get isInWindow(): boolean {
+    return !this.#recovery.holding && this.#flight.size % this.#window > 0;
   }
 
   get need(): number {
@@ -268,9 +268,12 @@ export class Download extends Transfer {
       gapProbe.onDrained(flight.acked, this.#blocks.lastOrdinary(flight.acked + FULL_ROOM), now);
     }
     if (this.#clock.dueAt !== Infinity || this.#recovery.probes > 0) {
-      const queueing = this.timeouts.backOff ? 2 * (this.share?.rtt ?? 0) : 0;
-      this.timer.start(now, Math.max(this.#leastTimeout, queueing));
+      this.timer.start(now, Math.max(this.#leastTimeout, this.#queueingTime));
     }
+  }
+
+  get #queueingTime(): number {
+    return this.timeouts.backOff ? 2 * (this.share?.rtt ?? 0) : 0;
   }
 
   /**
@@ -295,7 +298,11 @@ export class Download extends Transfer {
   }
 
   protected onRetryTimeout(now: number): void {
-    this.#onTimeout("retry", now);
+    // The path's queue may have grown since the timer started.
+    const flight = this.#flight;
+    const early = flight.sentAt(flight.acked + 1) + this.#queueingTime - now;
+    if (flight.size > 0 && early > 0) this.timer.start(now, early);
+    else this.#onTimeout("retry", now);
   }
 
   protected override onOwnTimers(now: number): void {

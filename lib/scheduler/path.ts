@@ -22,6 +22,8 @@ const LEAST_IN_FLIGHT = 4;
 export const LEAST_QUEUE = 0.5;
 /** A standing queue this long keeps the link busy, however the hosts are scheduled. */
 const LONGEST_TARGET = 10;
+/** Below a block for each download, only a queue longer than this shrinks the window. */
+const LONGEST_QUEUE = 400;
 /** Outside slow start, the window grows by at most this share in a round trip. */
 const MOST_GROWTH = 1 / 8;
 /** Below this share of the best delivery rate, delay is a longer path or another sender's queue. */
@@ -73,21 +75,6 @@ export class Path {
   /** When `allowance` may next be above 0, if no ACK comes first. */
   readyAt(now: number): number {
     return this.pacer.readyAt > now ? this.pacer.readyAt : this.inFlight.nextLapse;
-  }
-
-  /**
-   * Whether a download that has `sent` part of a window keeps its turn. Only a whole window's ACK
-   * tells of the path, but all the others have to hear from us in time.
-   */
-  extendsTurn(sent: number, now: number): boolean {
-    if (sent === 0) return false;
-    // Where that part fills the congestion window, nobody else could be served before its ACK.
-    if (
-      sent >= this.inFlight.limit || this.inFlight.room <= 0 && this.downloads <= INITIAL_WINDOW
-    ) return true;
-    const rate = Math.max(this.#rate.best, 1 / this.pacer.interval);
-    const longest = Math.max(1, Math.floor(LONGEST_SILENCE * rate / this.downloads));
-    return sent % longest > 0 || now - this.#sampledAt > 4 * this.rtt + 100;
   }
 
   get isMeasured(): boolean {
@@ -244,15 +231,21 @@ export class Path {
       LEAST_QUEUE,
       Math.min(isAtLinkRate ? 4 * this.#blockTime : LONGEST_TARGET, room / 2),
     );
-    const mayShrink = window > this.downloads + INITIAL_WINDOW;
+    const mayShrink = window > this.downloads + INITIAL_WINDOW || standingQueue > LONGEST_QUEUE;
     if (standingQueue > 0.75 * room) return -1 / window;
     if (standingQueue > 2 * target && mayShrink) return (target - standingQueue) / this.rtt / 4;
     if (standingQueue > target && (mayShrink || this.congested)) return 0;
     return Math.min(cubic, Math.max(1 / window, MOST_GROWTH / 4));
   }
 
+  /** At this rate each client hears from us in time, unless the link is too slow and it only queues. */
+  get #audibleRate(): number {
+    const most = this.queue > LONGEST_QUEUE ? FULL_RATE * this.#rate.best : 0;
+    return Math.min(this.downloads / LONGEST_SILENCE, most || Infinity);
+  }
+
   #apply(): void {
-    const audible = this.downloads * Math.min(1, this.rtt / LONGEST_SILENCE);
+    const audible = Math.min(this.downloads, this.#audibleRate * this.rtt);
     this.window = Math.max(this.window, audible, MINIMUM_WINDOW, 2 * this.#blocksPerAck);
     this.inFlight.limit = Math.floor(this.window);
     this.inFlight.lease = Math.max(this.inFlight.lease, 2 * this.rtt);
@@ -267,7 +260,7 @@ export class Path {
     const rate = Math.min(even * (this.#isDoubling ? 1.5 : 1.1), link);
     if (this.#slowStart) return Math.min(rate, INITIAL_RATE + 4 * this.#rate.best);
     const most = this.congested ? Math.max(1.15 * this.#rate.best, even / 2) : Infinity;
-    const least = Math.max(1.05 * this.#rate.best, this.downloads / LONGEST_SILENCE);
+    const least = Math.max(1.05 * this.#rate.best, this.#audibleRate);
     return Math.max(least, Math.min(rate, most));
   }
 }

@@ -60,7 +60,6 @@ export class Scheduler {
   /** Those that wait for a path's window. A path is here only while any do. */
   readonly #awaitingWindow = new Map<Path, Deque<Seat>>();
   readonly #alarms = new BinaryHeap<Alarm>((a, b) => a.at - b.at);
-  #now = 0;
 
   /** `capacity` is how many ACKs the receive buffer holds. */
   constructor(capacity: number) {
@@ -119,7 +118,6 @@ export class Scheduler {
 
   /** Does all that is due, and returns when to call again if nothing happens before. */
   run(now: number): number {
-    this.#now = now;
     while ((this.#alarms.peek()?.at ?? Infinity) <= now) {
       const { seat } = this.#alarms.pop()!;
       if (!seat) continue;
@@ -165,7 +163,7 @@ export class Scheduler {
       if (need > 0 && !budget.allows(need)) return budget.nextLapse;
       let room = Math.min(budget.room, Math.ceil(PACKETS_PER_ROUND / waiting.length));
       if (need > 0 && path && transfer.share!.path === path) {
-        const isInWindow = path.extendsTurn(transfer.sentOfWindow, now);
+        const isInWindow = transfer.isInWindow;
         const allowance = path.allowance(now, isInWindow);
         if (allowance <= 0) return path.readyAt(now);
         const quantum = Math.ceil(path.window / path.downloads);
@@ -217,7 +215,7 @@ export class Scheduler {
       seat.queued = true;
       const path = transfer.share!.shared ? transfer.share!.path : undefined;
       const waiting = path ? this.#lineFor(path) : seat.lane.waiting;
-      if (path?.extendsTurn(transfer.sentOfWindow, this.#now) || place === "first") {
+      if ((path && transfer.isInWindow) || place === "first") {
         waiting.pushFront(seat);
       } else waiting.pushBack(seat);
     }

@@ -111,9 +111,9 @@ export abstract class Transfer {
     return 0;
   }
 
-  /** How much it has sent of a window that draws no ACK until it is whole. */
-  get sentOfWindow(): number {
-    return 0;
+  /** It has sent part of a window, which draws no ACK until it is whole. So it keeps its turn. */
+  get isInWindow(): boolean {
+    return false;
   }
 
   /** When the first of the subclass's own timers expires. */
