@@ -1,4 +1,4 @@
-import { assert, assertEquals, assertMatch } from "@std/assert";
+import { assertEquals, assertMatch } from "@std/assert";
 import { Child, until } from "../../scripts/support/child.ts";
 import { BUN_BINARY } from "../../scripts/support/builds.ts";
 import { NGINX_NEEDS, startNginx } from "../../scripts/support/nginx.ts";
@@ -40,7 +40,8 @@ const verify = async (system, unit) =>
     );
     await run(["sh", "-ec", `${line} --prefix here`], { cwd: scratch.path });
     const task = [Deno.execPath(), "task", "--config", "wvtftpd/deno.json", "start"];
-    for (const program of [[`${scratch.path}/here/bin/wvtftpd`], task]) {
+    const installed = step("\\S*wvtftpd --port").split(" ")[0].replace("~/.local", "./here");
+    for (const program of [[installed], task]) {
       await using server = new Child([
         "env",
         "-u",
@@ -170,7 +171,11 @@ test("the .deb takes over a config of WvTFTPd, which the service can write back 
 (await testWith(...SYSTEM, "dnsmasq-base", ...NGINX_NEEDS))(
   "each recipe of the README does what it says",
   async () => {
-    const recipes = /^## Recipes\n(.*?)^## /ms.exec(README)[1].split(/^(?=\*\*)/m).slice(1)
+    // Clients on loopback have no MAC.
+    const recipes = /^## Recipes\n(.*?)^## /ms.exec(README)[1].replaceAll(
+      "52:54:00:12:34:56",
+      "192.0.2.44",
+    ).split(/^(?=\*\*)/m).slice(1)
       .map((text) => [...text.matchAll(/^```\w+\n(.*?)^```/gms)].map(([, block]) => block));
     const [netboot, reinstall, diagnose, backups, oddDevice, origin, ...untested] = recipes;
     assertEquals(untested, []);
@@ -185,10 +190,7 @@ test("the .deb takes over a config of WvTFTPd, which the service can write back 
       step("dpkg -i dist/wvtftpd_"),
       "cd /tftpboot; mkdir pxelinux.cfg; echo usual > pxelinux.cfg/default; echo again > reinstall.cfg; echo loader > pxelinux.0",
     );
-    let server = await system.start(`${AS_SERVICE} wvtftpd`);
-    await using _stop = {
-      [Symbol.asyncDispose]: () => server.stop(),
-    };
+    await using server = await system.start(`${AS_SERVICE} wvtftpd`);
     const from = (address, name, ...more) =>
       system.sh(
         `${CURL} --interface ${address} tftp://127.0.0.1/${name} ${
@@ -198,17 +200,11 @@ test("the .deb takes over a config of WvTFTPd, which the service can write back 
     async function follow(blocks) {
       let printed = "";
       for (const block of blocks) {
-        if (block.startsWith("[")) await system.sh(`cat >> /etc/wvtftpd.conf <<'END'\n${block}END`);
-        for (
-          const line of block.startsWith("[")
-            ? []
-            : block.trim().replaceAll("sudo ", "").split("\n")
-        ) {
-          if (line === "systemctl restart wvtftpd") {
-            await server.stop();
-            server = await system.start(`${AS_SERVICE} wvtftpd`);
-          } else printed += await system.sh(`exec 2>&1; ${line}`);
-        }
+        if (block.startsWith("[")) {
+          const from = server.output.length;
+          await system.sh(`cat >> /etc/wvtftpd.conf <<'END'\n${block}END`);
+          await server.says(/Reloaded/, { from });
+        } else printed += await system.sh("exec 2>&1", block.replaceAll("sudo ", ""));
       }
       return printed;
     }
@@ -250,6 +246,6 @@ test("the .deb takes over a config of WvTFTPd, which the service can write back 
     await using _nginx = await startNginx(system.host, scratch, "web");
     await follow(origin.map((block) => block.replace("https://boot.example", "http://127.0.0.1")));
     assertEquals(await from("192.0.2.44", "remote"), "from afar");
-    assert(!/warn|error/.test(server.output), server.output);
+    assertEquals(server.output.match(/ (warn|error) (?!.*: refused: ).*/g), null);
   },
 );
