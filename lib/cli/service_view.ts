@@ -1,7 +1,7 @@
 import { type ConfigSource, readConfig } from "../config/mod.ts";
 import { accountOf } from "../daemon/systemd/obstacles.ts";
 import { Unit } from "../daemon/systemd/unit.ts";
-import { tryAccount } from "../platform/mod.ts";
+import { tryAccount } from "../platform/privileges.ts";
 import { realPathIfAny } from "../system/real_path.ts";
 import { parseCommandLine } from "./command_line.ts";
 import { serversMeantBy, usesConfig } from "./running_server.ts";

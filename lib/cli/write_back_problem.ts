@@ -5,7 +5,7 @@ import type { ConfigSource, Settings } from "../config/mod.ts";
 import { NOTES_FOLDER } from "../config/used_aliases.ts";
 import { findRunningServers } from "../daemon/mod.ts";
 import { ownFolders } from "../daemon/systemd/hardening.ts";
-import { mayWrite, tryAccount } from "../platform/mod.ts";
+import { mayWrite, tryAccount } from "../platform/privileges.ts";
 import { usesConfig } from "./running_server.ts";
 import { serviceView } from "./service_view.ts";
 

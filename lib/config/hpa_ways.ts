@@ -1,3 +1,5 @@
+import type { Range } from "../address/mod.ts";
+
 /** What tftpd-hpa's command line asks for that no setting says. */
 export interface HpaWays {
   /** The folders that absolute names must lie in. Undefined if names are under the base dir. */
@@ -18,4 +20,20 @@ export interface HpaWays {
   verbose: boolean;
   mapSteps: number;
   onlyFamily?: 4 | 6;
+  /** For programs that give their own rules. The first that lists a client decides. */
+  hosts?: HostRule[];
+  /** Why such rules cannot be obeyed now, which closes the server to all. */
+  closedBy?: string;
+}
+
+export interface HostRule {
+  /** FILE:LINE */
+  place: string;
+  allow: boolean;
+  hosts: HostList;
+}
+
+export interface HostList {
+  ranges: Range[];
+  except?: HostList;
 }

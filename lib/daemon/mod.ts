@@ -1,6 +1,6 @@
 /** The process: start-up, the supervisor that keeps the config, signals and backgrounding. */
-export * from "./supervisor.ts";
-export * from "./background.ts";
+export { supervise, type SupervisorOptions } from "./supervisor.ts";
+export { IN_BACKGROUND, reportToForeground, startInBackground } from "./background.ts";
 export {
   diskAbilities,
   isTerminal,

@@ -1,4 +1,9 @@
 /** tftpd-hpa's command line and `hosts.allow`, translated into ordinary settings. */
-export * from "./command_line.ts";
-export * from "./exit_codes.ts";
-export * from "./translate.ts";
+export {
+  type HpaCommandLine,
+  type HpaOption,
+  parseHpaCommandLine,
+  usageError,
+} from "./command_line.ts";
+export { Exit, failingWith, HpaError } from "./exit_codes.ts";
+export { type HpaStart, translate } from "./translate.ts";

@@ -5,6 +5,6 @@
 export const DENO_FLAGS = [
   "--quiet",
   "--no-prompt",
-  "--v8-flags=--max-semi-space-size=1,--heap-growing-percent=30",
+  "--v8-flags=--max-semi-space-size=1,--heap-growing-percent=30,--no-allocation-site-pretenuring",
   "-P",
 ];

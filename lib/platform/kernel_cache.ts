@@ -152,7 +152,9 @@ export class KernelCache {
     this.#spell(`/proc/self/fd/${fd}`);
     const length = this.#readlink(this.#name, this.#data, BigInt(PATH_MAX));
     this.#close(fd);
-    return length > 0 ? textFromBytes(this.#data.subarray(0, length)) : undefined;
+    const path = length > 0 ? textFromBytes(this.#data.subarray(0, length)) : undefined;
+    // The file, or the folder, may have been replaced since it was opened.
+    return path?.endsWith(" (deleted)") || !path?.startsWith(this.folder) ? undefined : path;
   }
 
   /** All of a file that `look` has shown, as `read` gives it. */

@@ -1,6 +1,6 @@
 import { isIpv6, longestMatch } from "../address/mod.ts";
 import { Deferral, ErrorCode, Refusal } from "../codec/mod.ts";
-import type { HpaWays } from "../config/mod.ts";
+import type { HostList, HpaWays } from "../config/mod.ts";
 import type { Client } from "./client.ts";
 
 /** Why this client may not make such a request at all, if so. */
@@ -26,11 +26,23 @@ export function checkAccess(
       `Add it to ${key}`,
     );
   }
-  return settings.hpa && checkFamily(address, settings.hpa);
+  return settings.hpa && checkHosts(address, settings.hpa);
+}
+
+function isListed(address: string, { ranges, except }: HostList): boolean {
+  return longestMatch(address, ranges) >= 0 && !(except && isListed(address, except));
 }
 
 /** tftpd-hpa sends such a client nothing. */
-function checkFamily(address: string, { onlyFamily }: HpaWays): Refusal | undefined {
-  if (!onlyFamily || isIpv6(address) === (onlyFamily === 6)) return undefined;
-  return new Deferral(`only IPv${onlyFamily} is served`, `Leave out -${onlyFamily}`);
+function checkHosts(
+  address: string,
+  { hosts, closedBy, onlyFamily }: HpaWays,
+): Refusal | undefined {
+  if (closedBy) return new Deferral("nobody is served while a rule cannot be obeyed", closedBy);
+  if (onlyFamily && isIpv6(address) !== (onlyFamily === 6)) {
+    return new Deferral(`only IPv${onlyFamily} is served`, `Leave out -${onlyFamily}`);
+  }
+  const rule = hosts?.find((one) => isListed(address, one.hosts));
+  if (rule?.allow !== false) return undefined;
+  return new Deferral(`connection refused from ${address}`, `See ${rule.place}`);
 }

@@ -83,6 +83,11 @@ export class Sandbox {
     return await question.promise as AnswerOf<Type>;
   }
 
+  /** Waits for `work`, but throws if the sandbox fails first. */
+  whileAlive<T>(work: Promise<T>): Promise<T> {
+    return Promise.race([work, this.failure]);
+  }
+
   /** Resolves once it is gone. */
   end(): Promise<void> {
     this.#fail(new UserError("The serving thread has ended"));

@@ -185,7 +185,7 @@ export class Download extends Transfer {
     return plain?.() ?? now < Math.min(now, this.answeredAt) + lockStepFor;
   }
 
-  onDiskReady(now: number): void {
+  onDiskReady(now: number = this.#now): void {
     this.#now = now;
     this.#blocks.waitsForDisk = false;
   }

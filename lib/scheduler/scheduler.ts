@@ -100,6 +100,11 @@ export class Scheduler {
     this.#review(seat);
   }
 
+  answerAgain(seat: Seat, now: number): void {
+    seat.transfer.answerAgain(now);
+    this.#review(seat);
+  }
+
   /** It goes first, before the cache can drop its data again. */
   onDiskReady(seat: Seat, now: number): void {
     seat.transfer.onDiskReady(now);

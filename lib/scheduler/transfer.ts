@@ -157,6 +157,13 @@ export abstract class Transfer {
     if (this.#allowance > 0) this.#allowance++;
   }
 
+  /** The client has long had no answer, and asks again. It gets as many as a new request would. */
+  answerAgain(now: number): void {
+    this.progressAt = this.#heardAt = now;
+    this.timer.reset();
+    this.onRetryTimeout(now);
+  }
+
   onTime(now: number): void {
     if (now >= this.lingerUntil) this.lingerUntil = Infinity;
     if (this.outcome) return;

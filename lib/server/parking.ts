@@ -11,7 +11,6 @@ export interface Parked {
 }
 
 export interface Resumption {
-  promised: string;
   answeredAt: number;
   answer: Packet;
 }

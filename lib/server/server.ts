@@ -15,11 +15,12 @@ import type { Query, Status } from "../observe/mod.ts";
 import { AliasTable } from "../resolver/mod.ts";
 import { Scheduler } from "../scheduler/mod.ts";
 import type { MacTable } from "../transport/linux/mac_table.ts";
-import type { PacketSource, PeerKey, Receiver } from "../transport/mod.ts";
+import type { PacketSource } from "../transport/transport.ts";
+import type { PeerKey, Receiver } from "../transport/mod.ts";
 import { AddressBook } from "./address_book.ts";
 import { Backlog } from "./backlog.ts";
 import { type Clock, SYSTEM_CLOCK } from "../system/clock.ts";
-import { withoutPadding } from "./kept_request.ts";
+import { isSameRequest, withoutPadding } from "./kept_request.ts";
 import { TokenBucket } from "../system/token_bucket.ts";
 import { ClientMacs } from "./client_macs.ts";
 import { Crowds } from "./crowds.ts";
@@ -273,14 +274,18 @@ export class Server implements Receiver {
     if (!parked || !this.#accepting) return;
     const { request, promised, answeredAt } = parked;
     const route = source.route();
-    this.#admit({ key, route, request, resumption: { promised, answeredAt, answer } }, now);
+    this.#backlog.forget(key);
+    this.#admit({ key, route, request, promised, resumption: { answeredAt, answer } }, now);
   }
 
   /** `session` is that of the same client and port, for which it is no repeat. */
   #onRequest(arrival: Arrival, session: Session | undefined, now: number): void {
     if (!this.#accepting || !this.#opener.makeRoom(now)) return;
     session?.replaceWith(arrival.request);
-    this.#parking.take(arrival.key, now);
+    const parked = this.#parking.take(arrival.key, now);
+    if (parked && isSameRequest(parked.request, arrival.request)) {
+      arrival.promised = parked.promised;
+    }
     this.#admit(arrival, now);
   }
 

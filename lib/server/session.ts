@@ -8,11 +8,12 @@ import {
   Refusal,
   type Request,
 } from "../codec/mod.ts";
-import type { Misses, TransferFacts, TransferRecord } from "../observe/mod.ts";
+import type { Misses, TransferFacts, TransferRecord } from "../observe/transfer_record.ts";
 import { RESTARTED } from "../scheduler/download.ts";
 import { STALL } from "../scheduler/transfer.ts";
 import type { Outcome, Scheduler, Seat, Transfer, Watcher } from "../scheduler/mod.ts";
-import type { PacketSource, PeerKey, PrivatePort, Route } from "../transport/mod.ts";
+import type { PacketSource } from "../transport/transport.ts";
+import type { PeerKey, PrivatePort, Route } from "../transport/mod.ts";
 import type { AddressBook, Advice, Visit } from "./address_book.ts";
 import type { ClientMacs } from "./client_macs.ts";
 import type { Clock } from "../system/clock.ts";
@@ -44,7 +45,9 @@ export interface Arrival {
   key: PeerKey;
   route: Route;
   request: Request;
-  /** Set if the request had been parked, and its client has now answered. */
+  /** Set if the request had been parked: what its first packet, which may have arrived, stood for. */
+  promised?: string;
+  /** Set if its client has now answered that. */
   resumption?: Resumption;
 }
 
@@ -135,6 +138,11 @@ export class Session implements Watcher, PacketSource, Visit {
       this.receive(this.request, now);
       return true;
     }
+    // The first packet may yet be read, so a fresh start could join two versions of the file.
+    if (!transfer.confirmed && request.type === "read") {
+      this.#host.scheduler.answerAgain(this.#seat!, now);
+      return true;
+    }
     // Cisco repeats its WRQ once and carries on. A client that has restarted keeps asking.
     const firstRepeat = this.#repeatedAfter !== transfer.progressAt;
     this.#repeatedAfter = transfer.progressAt;
@@ -148,8 +156,8 @@ export class Session implements Watcher, PacketSource, Visit {
       privatePort?.close();
       return this.#host.finishing(opened.close());
     }
-    const { route, resumption } = this.#arrival;
-    if (resumption && resumption.promised !== promiseOf(opened)) {
+    const { route, promised, resumption } = this.#arrival;
+    if (promised !== undefined && promised !== promiseOf(opened)) {
       this.#host.finishing(opened.close());
       return this.refuse(
         new Refusal(ErrorCode.other, "the file changed before the client answered"),
@@ -284,7 +292,7 @@ export class Session implements Watcher, PacketSource, Visit {
     this.#privatePort?.close();
     this.#host.onClosed(this);
     if (this.transfer?.outcome !== RESTARTED) return;
-    this.#host.onRestarted({ ...this.#arrival, resumption: undefined });
+    this.#host.onRestarted({ ...this.#arrival, promised: undefined, resumption: undefined });
   }
 
   #closeFile(): void {

@@ -1,8 +1,15 @@
 /** The disk: confinement to the base dir, the shared read cache, and atomic uploads. */
-export * from "./base_dir.ts";
-export * from "./storage.ts";
-export * from "./reading/file_reader.ts";
-export * from "./uploading/upload_file.ts";
+export {
+  BaseDir,
+  type DiskAbilities,
+  findRoots,
+  native,
+  type Reach,
+  type Use,
+} from "./base_dir.ts";
+export { Storage } from "./storage.ts";
+export { FileReader } from "./reading/file_reader.ts";
+export { tooLarge, UploadFile } from "./uploading/upload_file.ts";
 export { isTemporary } from "./paths.ts";
 export type { UploadPlace } from "./uploading/upload_place.ts";
 export type { ChunkedFile } from "./reading/chunked_file.ts";

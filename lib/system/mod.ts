@@ -1,4 +1,4 @@
 /** Small things that every outer folder needs from the operating system. */
-export * from "./errors.ts";
-export * from "./version.ts";
-export * from "./words.ts";
+export { describeError, errorCode, errorFromErrno, UsageError, UserError } from "./errors.ts";
+export { VERSION } from "./version.ts";
+export { nearWord, plural } from "./words.ts";

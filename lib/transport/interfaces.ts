@@ -10,7 +10,8 @@ import {
   type Range,
 } from "../address/mod.ts";
 import { DATA_HEADER_SIZE, DEFAULT_BLOCK_SIZE, MAX_BLOCK_SIZE } from "../codec/mod.ts";
-import { cString, keptOpen, type Libc } from "../platform/mod.ts";
+import { cString, type Libc } from "../platform/mod.ts";
+import { keptOpen } from "../platform/libc.ts";
 import type { Route } from "./transport.ts";
 
 export interface LocalAddress {

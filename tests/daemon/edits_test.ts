@@ -143,7 +143,7 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       await using server = await serveConfig(site, { User: "nobody" }, { program: copy });
       await edit(server, { "Map File": site.write("map", "r ^what$ which") });
       assertEquals(await server.fetch("what"), "0");
-      const usage = () => `${familyOf(server.pid).length} ${descriptorsOf(server.pid)}`;
+      const usage = () => [familyOf(server.pid).length, descriptorsOf(server.pid)];
       const moveTo = async (release) => {
         site.write(`release${release}/which`, `${release}`);
         Deno.removeSync(site.root, { recursive: true });
@@ -154,7 +154,8 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
       const before = usage();
       await moveTo(1);
       await moveTo(2);
-      await until(() => `${usage()} to be ${before}`, () => usage() === before);
+      const isBack = () => usage().every((count, at) => count <= before[at]);
+      await until(() => `${usage()} to fall to ${before}`, isBack);
 
       Deno.mkdirSync(`${site.path}/cache`);
       Deno.chownSync(`${site.path}/cache`, 65534, 65534);

@@ -38,11 +38,10 @@ Deno.test("the man page has exactly the settings there are, and every flag and c
 });
 
 (await testWith("mandoc"))("the man page is clean under mandoc", async () => {
-  assertEquals(await attempt(["mandoc", "-T", "lint", `${ROOT}/conf/wvtftpd.8`]), {
-    code: 0,
-    stdout: "",
-    stderr: "",
-  });
+  const page = `${ROOT}/conf/wvtftpd.8`;
+  const { code, stdout, stderr } = await attempt(["mandoc", "-T", "lint", "-W", "style", page]);
+  // Which other manuals this machine has indexed says nothing of ours.
+  assertEquals([code, stdout, stderr.replace(/.*outdated mandoc\.db.*\n/g, "")], [0, "", ""]);
 });
 
 Deno.test("the start task has the flags that the tests and deno compile use", () => {

@@ -4,6 +4,7 @@ import { Namespace } from "../../scripts/support/namespace.ts";
 import { run, script } from "../../scripts/support/shell.ts";
 import { descriptorsOf } from "../../scripts/support/usage.ts";
 import { decodePacket, encodePacket } from "../../lib/codec/mod.ts";
+import { Backlog } from "../../lib/server/backlog.ts";
 import { withoutPadding } from "../../lib/server/kept_request.ts";
 import { testWith, VARIANTS } from "../support/needs.ts";
 import { rrq } from "../support/packets.ts";
@@ -56,4 +57,18 @@ Deno.test("what is kept of a padded request is small, and has every option that 
     assert(encodePacket(kept).length < 100);
     assertEquals([kept.options.get("blksize"), kept.options.get("tsize")], ["1468", "0"]);
   }
+});
+
+Deno.test("a request in the backlog keeps its place at a repeat, and gives it up to the next", () => {
+  const sessions = { isCrowded: (expected) => !expected, parkedAt: -Infinity };
+  const backlog = new Backlog(sessions);
+  const ask = (key, name, expected = false) =>
+    backlog.holds({ key, request: rrq(name) }, expected, 0);
+  const held = [ask(1, "a"), ask(2, "a"), ask(3, "a"), ask(1, "a"), ask(2, "b"), ask(3, "b", true)];
+  assertEquals(held, [true, true, true, true, true, false]);
+  sessions.isCrowded = () => false;
+  const taken = [1, 2, 3].map(() => backlog.take()).map((one) =>
+    one && [one.key, one.request.name]
+  );
+  assertEquals(taken, [[1, "a"], [2, "b"], undefined]);
 });

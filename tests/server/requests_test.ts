@@ -118,6 +118,16 @@ Deno.test("a repeated request draws no OACK, until the transfer has stalled for 
   await server.logged({ outcome: "replaced" });
 });
 
+Deno.test("a request that is repeated before any ACK keeps the version of its first answer", async () => {
+  await using server = await serve({ files: { file: "A".repeat(600) }, flags: PATIENT });
+  const client = server.client();
+  await client.ask(rrq("file"));
+  Deno.renameSync(server.site.write("new", "B".repeat(600)), `${server.site.root}/file`);
+  await delay(1200);
+  const blocks = [await client.ask(rrq("file")), await client.ask(ack(1))];
+  assertEquals(blocks.map(({ block, payload }) => [block, payload[0]]), [[1, 65], [2, 65]]);
+});
+
 Deno.test("another request from the same port replaces its transfer at once", async () => {
   await using server = await start();
   const client = server.client();

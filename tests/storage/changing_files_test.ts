@@ -67,11 +67,23 @@ for (const [build, { program, needs }] of Object.entries(BUILDS)) {
         (path) => Deno.truncate(path, 1e6),
         (path) => delay(20).then(() => Deno.writeFile(path, NEW)),
         likeCpP,
+        (path) => Deno.link(path, `${path}.old`).then(() => likeCpP(path)),
         (path) => likeCpP(path).then(() => Deno.chmod(path, 0o644)),
       ]
     ) {
       assertEquals((await getWhile(server, change)).message, "File changed during transfer");
     }
+  });
+
+  test(`so does one behind a link, where no exact ctime can be had (${build})`, async () => {
+    using far = new Scratch({ file: OLD, new: NEW });
+    const path = `${far.path}/file`;
+    await using server = await serve({ program, flags: ["--allow-links-to", far.path] });
+    Deno.symlinkSync(path, `${server.site.root}/file`);
+    await run(["touch", "--date", "2020-01-01", path, `${far.path}/new`]);
+    const onBlock = (block) => block === 3 && run(["cp", "-p", `${far.path}/new`, path]);
+    const { message } = await server.get("file", { options: { blksize: 8192 }, onBlock });
+    assertEquals(message, "File changed during transfer");
   });
 
   test(`a file rewritten between downloads is never served stale (${build})`, async () => {

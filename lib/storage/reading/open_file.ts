@@ -1,11 +1,12 @@
-import fs, { type Stats } from "node:fs";
+import type { Stats } from "node:fs";
 import type { FileHandle } from "node:fs/promises";
 import { ErrorCode, type Mode, Refusal } from "../../codec/mod.ts";
 import type { KernelCache, Stamp } from "../../platform/kernel_cache.ts";
-import { type BaseDir, native } from "../base_dir.ts";
+import type { BaseDir } from "../base_dir.ts";
 import type { ChunkCache } from "./chunk_cache.ts";
 import { ChunkedFile, type Span, spanOf, versionOf } from "./chunked_file.ts";
 import { fingerprint } from "./fingerprint.ts";
+import { hasSettled } from "./has_settled.ts";
 import type { Rewritable, Snapshot } from "../rewrites.ts";
 
 export interface OpenFileParts {
@@ -29,6 +30,7 @@ export class OpenFile extends ChunkedFile implements Rewritable {
   #stats: Stats;
   /** The same from the kernel, whose ctime is exact. Only on a local file system. */
   #stamp: Stamp | undefined;
+  #isSettled: boolean;
   #verifying: Promise<void> | undefined;
   #snapshot: Snapshot | undefined;
   readonly #kernel: KernelCache | undefined;
@@ -37,6 +39,7 @@ export class OpenFile extends ChunkedFile implements Rewritable {
     super(parts.path, parts.cache, parts.base.turns);
     this.#parts = parts;
     this.#stats = parts.stats;
+    this.#isSettled = hasSettled(parts.stats);
     this.size = parts.stats.size;
     this.mode = parts.stats.mode;
     this.#kernel = parts.base.kernelCacheAt(parts.path);
@@ -104,7 +107,7 @@ export class OpenFile extends ChunkedFile implements Rewritable {
     try {
       await this.#fill(handle, into, offset);
       if (this.#snapshot?.handle === handle) return;
-      await this.#checkUnchanged(handle);
+      await this.#checkUnchanged(handle, offset + into.length === this.size);
     } catch (error) {
       if (handle === this.handle) throw error;
     }
@@ -129,32 +132,37 @@ export class OpenFile extends ChunkedFile implements Rewritable {
   }
 
   /** After the read, because a write moves the timestamps before it moves any data. */
-  async #checkUnchanged(handle: FileHandle): Promise<void> {
+  async #checkUnchanged(handle: FileHandle, isEnd: boolean): Promise<void> {
     if (this.#verifying) return await this.#verifying;
     const now = await handle.stat();
     const stamp = this.#stamp && this.#kernel!.stampOf(handle.fd);
     if (!hasSameContents(this.#stats, now)) throw this.#changed();
-    if (now.ctimeMs === this.#stats.ctimeMs && stamp?.ctimeMs === this.#stamp?.ctimeMs) return;
+    if (now.ctimeMs === this.#stats.ctimeMs && stamp?.ctimeMs === this.#stamp?.ctimeMs) {
+      if (stamp || this.#isSettled) return;
+      // A ctime in whole seconds shows no change within the same second.
+      if (!hasSettled(now)) return isEnd ? await this.#verify(handle) : undefined;
+    }
     if (stamp?.mtimeMs !== this.#stamp?.mtimeMs) throw this.#changed();
     // One that fails stays, so that every later read fails too.
-    await (this.#verifying ??= this.#verify(handle, now, stamp));
+    await (this.#verifying ??= this.#accept(handle, now, stamp));
   }
 
-  /**
-   * Only the ctime is new. A move, a new link or a deletion explains that. So would `chmod`, but also
-   * `cp -p`, which puts the old mtime back. Then all that was read must still be what the file holds.
-   */
-  async #verify(handle: FileHandle, now: Stats, stamp: Stamp | undefined): Promise<void> {
-    const atPath = await fs.promises.stat(native(this.path)).catch(() => undefined);
-    if (now.nlink === this.#stats.nlink && atPath && isSameFile(atPath, now)) {
-      const buffer = new Uint8Array(Math.min(this.size, spanOf("octet")));
-      for (const { span: [offset, length], print } of this.#fingerprints.values()) {
-        const bytes = buffer.subarray(0, length);
-        await this.#fill(handle, bytes, offset);
-        if (fingerprint(bytes) !== print) throw this.#changed();
-      }
-    }
+  /** A new ctime alone may be `chmod` or a move, but also `cp -p`, which puts the old mtime back. */
+  async #accept(handle: FileHandle, now: Stats, stamp: Stamp | undefined): Promise<void> {
+    const isSettled = hasSettled(now);
+    await this.#verify(handle);
     [this.#stats, this.#stamp, this.#verifying] = [now, stamp, undefined];
+    this.#isSettled = isSettled;
+  }
+
+  /** Throws unless all that was read is still what the file holds. */
+  async #verify(handle: FileHandle): Promise<void> {
+    const buffer = new Uint8Array(Math.min(this.size, spanOf("octet")));
+    for (const { span: [offset, length], print } of this.#fingerprints.values()) {
+      const bytes = buffer.subarray(0, length);
+      await this.#fill(handle, bytes, offset);
+      if (fingerprint(bytes) !== print) throw this.#changed();
+    }
   }
 
   #changed(): Refusal {
