@@ -22,6 +22,10 @@ const ENVIRONMENT = {
   UV_THREADPOOL_SIZE: "32",
   // The heap grows in steps that suit the machine's memory. This makes them small, and is no limit.
   BUN_JSC_forceRAMSize: `${64 * 1024 * 1024}`,
+  // So is this: it is how much may be allocated between two collections.
+  BUN_JSC_gcMaxHeapSize: "4000000",
+  // The last tier of the compiler takes 20 MB, and gains nothing that the benchmark can see.
+  BUN_JSC_useFTLJIT: "0",
 };
 /** By its own path, it may have been replaced by another version, or be closed to the server's user. */
 const ownProgram = (): string =>

@@ -1,5 +1,6 @@
 import { seenFromInside, withOwnRoot } from "./chroot.ts";
 import type { Confinement, Inmate, Launch, Launched } from "./confined.ts";
+import { returnFreedMemory } from "./process_traits.ts";
 import { loaderOf } from "./kept_code.ts";
 import { tryLibc } from "./libc.ts";
 
@@ -27,6 +28,7 @@ function permissionsFor({ read, write }: Confinement): Deno.PermissionOptionsObj
 }
 
 export function launchDenoWorker<In, Out>(launch: Launch<Out>): Launched<In> {
+  returnFreedMemory();
   const permissions = permissionsFor(seenFromInside(launch.confinement));
   const start = (): Worker =>
     new Worker(loaderOf(launch.entry), { type: "module", deno: { permissions } });

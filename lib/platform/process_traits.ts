@@ -1,6 +1,7 @@
 import { bytesOf, cString, tryLibc } from "./libc.ts";
 
 const PR_SET_NAME = 15;
+const [M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD] = [-1, -2, -3];
 const USUAL_UMASK = 0o022;
 const RLIMIT_NOFILE = 7;
 /** Linux's usual ceiling. A hard limit may be a thousand times that. */
@@ -26,4 +27,15 @@ export function inheritedUmask(): number {
   const old = umask?.(USUAL_UMASK) ?? USUAL_UMASK;
   umask?.(old);
   return old;
+}
+
+/**
+ * By default glibc raises both thresholds as it goes, and keeps about 15 MB that V8's compiler and
+ * collector have long freed.
+ */
+export function returnFreedMemory(): void {
+  const mallopt = tryLibc()?.bind("mallopt", "i32", "i32");
+  mallopt?.(M_MMAP_THRESHOLD, 32 * 1024);
+  mallopt?.(M_TRIM_THRESHOLD, 64 * 1024);
+  mallopt?.(M_TOP_PAD, 0);
 }

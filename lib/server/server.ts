@@ -41,7 +41,7 @@ export interface ServerParts extends OpenerParts {
 const FULL_BATCH = 32;
 const DRAIN_POLL = 20;
 /** Past these, a new client is reported only once it has answered. */
-const [STRANGERS_PER_SECOND, STRANGERS_AT_ONCE] = [100, 16_384];
+const [STRANGERS_PER_SECOND, STRANGERS_AT_ONCE] = [20, 1000];
 
 export class Server implements Receiver {
   /** Once all code is loaded, which a user without root may not be able to do. */

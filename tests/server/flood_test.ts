@@ -41,9 +41,8 @@ for (const { label, program, needs, flags } of [VARIANTS[0], VARIANTS[1], VARIAN
       const lines = server.entries.filter(({ outcome }) => outcome !== "ok").length;
       assert(lines < 220 + 22 * (performance.now() - startedAt) / 1000, `${lines} log lines`);
       await server.logged({ message: /^Suppressed \d+ log lines/ });
-      if (totals.read.transfers.abandoned > 10_000) {
-        await server.logged({ message: /limit of 10000/ });
-      }
+      const listed = server.site.text("wvtftpd.conf");
+      assert(listed.includes("127.0.0.1 = 1") && listed.split("\n").length < 3000);
     },
   );
 }
