@@ -24,8 +24,6 @@ const ENVIRONMENT = {
   BUN_JSC_forceRAMSize: `${64 * 1024 * 1024}`,
   // So is this: it is how much may be allocated between two collections.
   BUN_JSC_gcMaxHeapSize: "4000000",
-  // The last tier of the compiler takes 20 MB, and gains nothing that the benchmark can see.
-  BUN_JSC_useFTLJIT: "0",
 };
 /** By its own path, it may have been replaced by another version, or be closed to the server's user. */
 const ownProgram = (): string =>

@@ -1,8 +1,8 @@
 import { seenFromInside, withOwnRoot } from "./chroot.ts";
 import type { Confinement, Inmate, Launch, Launched } from "./confined.ts";
-import { returnFreedMemory } from "./process_traits.ts";
 import { loaderOf } from "./kept_code.ts";
 import { tryLibc } from "./libc.ts";
+import { fixMallocThresholds } from "./process_traits.ts";
 
 /** How long a worker's thread may take to free what it had, in ms. */
 const THREAD_EXIT = 250;
@@ -28,7 +28,7 @@ function permissionsFor({ read, write }: Confinement): Deno.PermissionOptionsObj
 }
 
 export function launchDenoWorker<In, Out>(launch: Launch<Out>): Launched<In> {
-  returnFreedMemory();
+  fixMallocThresholds();
   const permissions = permissionsFor(seenFromInside(launch.confinement));
   const start = (): Worker =>
     new Worker(loaderOf(launch.entry), { type: "module", deno: { permissions } });

@@ -33,7 +33,7 @@ export function inheritedUmask(): number {
  * By default glibc raises both thresholds as it goes, and keeps about 15 MB that V8's compiler and
  * collector have long freed.
  */
-export function returnFreedMemory(): void {
+export function fixMallocThresholds(): void {
   const mallopt = tryLibc()?.bind("mallopt", "i32", "i32");
   mallopt?.(M_MMAP_THRESHOLD, 32 * 1024);
   mallopt?.(M_TRIM_THRESHOLD, 64 * 1024);
