@@ -24,6 +24,8 @@ export interface Seat extends Charge {
   readonly watcher: Watcher;
   lane: Lane;
   queued: boolean;
+  /** It has had a packet since the last `run`. */
+  heard: boolean;
   alarm: Alarm | undefined;
   ended: boolean;
   closed: boolean;
@@ -59,6 +61,8 @@ export class Scheduler {
   readonly #paths = new Map<string, Path>();
   /** Those that wait for a path's window. A path is here only while any do. */
   readonly #awaitingWindow = new Map<Path, Deque<Seat>>();
+  /** Each is planned once, however many of its ACKs a batch holds. */
+  readonly #heard: Seat[] = [];
   readonly #alarms = new BinaryHeap<Alarm>((a, b) => a.at - b.at);
 
   /** `capacity` is how many ACKs the receive buffer holds. */
@@ -79,6 +83,7 @@ export class Scheduler {
       amount: 0,
       period: 0,
       queued: false,
+      heard: false,
       alarm: undefined,
       ended: false,
       closed: false,
@@ -97,7 +102,9 @@ export class Scheduler {
     if (seat.closed) return;
     if (packet.type === "read" || packet.type === "write") seat.transfer.onRequestRepeated(now);
     else seat.transfer.receive(packet, now);
-    this.#review(seat);
+    this.#account(seat);
+    if (!seat.heard) this.#heard.push(seat);
+    seat.heard = true;
   }
 
   answerAgain(seat: Seat, now: number): void {
@@ -123,6 +130,11 @@ export class Scheduler {
 
   /** Does all that is due, and returns when to call again if nothing happens before. */
   run(now: number): number {
+    for (const seat of this.#heard) {
+      seat.heard = false;
+      this.#plan(seat);
+    }
+    this.#heard.length = 0;
     while ((this.#alarms.peek()?.at ?? Infinity) <= now) {
       const { seat } = this.#alarms.pop()!;
       if (!seat) continue;
@@ -195,8 +207,14 @@ export class Scheduler {
     transfer.share!.onSent(transfer.packetsSent - packetsSent, transfer.inFlight - inFlight, now);
   }
 
-  /** Brings the books up to date after anything has happened to a transfer. */
+  /** After anything has happened to a transfer. */
   #review(seat: Seat, place?: "first"): void {
+    this.#account(seat);
+    this.#plan(seat, place);
+  }
+
+  /** Gives back the room that it no longer needs, and tells its watcher. */
+  #account(seat: Seat): void {
     if (seat.closed) return;
     const { transfer, watcher } = seat;
     if (transfer.confirmed && seat.lane === this.#unconfirmed) {
@@ -214,8 +232,14 @@ export class Scheduler {
     if (transfer.closed) {
       seat.closed = true;
       if (seat.alarm) seat.alarm.seat = undefined;
-      return watcher.onClosed();
+      watcher.onClosed();
     }
+  }
+
+  /** Puts it in line if it has something to send, and sets its alarm. */
+  #plan(seat: Seat, place?: "first"): void {
+    if (seat.closed) return;
+    const { transfer } = seat;
     if (!seat.queued && !seat.ended && transfer.need > 0) {
       seat.queued = true;
       const path = transfer.share!.shared ? transfer.share!.path : undefined;
