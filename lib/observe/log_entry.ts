@@ -21,6 +21,14 @@ export function paint(text: string, level: Level): string {
   return `\x1b[${COLOURS[level]}m${text}\x1b[0m`;
 }
 
+let lastTime = { ms: NaN, text: "" };
+
+/** `toISOString` takes as long as the rest of a line, and in a boot storm many share a millisecond. */
+function timeText(ms: number): string {
+  if (ms !== lastTime.ms) lastTime = { ms, text: new Date(ms).toISOString() };
+  return lastTime.text;
+}
+
 /** Syslog adds the time and the level itself. */
 export function formatEntry(
   entry: LogEntry,
@@ -28,7 +36,7 @@ export function formatEntry(
   style: "plain" | "colour" | "syslog",
 ): string {
   const { level } = entry;
-  const time = new Date(entry.time).toISOString();
+  const time = timeText(entry.time);
   const message = "transfer" in entry ? describeTransfer(entry.transfer) : entry.message;
   if (format === "json") {
     const fields = "transfer" in entry ? { event: "transfer", ...entry.transfer } : entry.fields;
