@@ -18,6 +18,9 @@ export interface Flood {
   junk?: boolean;
 }
 
+/** Not an ephemeral one, or a real client that was given it next would get the flood's replies. */
+const SOURCE_PORT = 20_069;
+
 const libc = openLibc();
 const socket = libc.bind("socket", "i32", "i32", "i32");
 const bind = libc.bind("bind", "i32", "buffer", "i32");
@@ -36,7 +39,7 @@ const startedAt = performance.now();
 for (let nth = 0; nth < flood.requests; nth++) {
   if (performance.now() - startedAt < 1000 * nth / flood.perSecond) await delay(1);
   const fd = checked(libc, socket(AF_INET, SOCK_DGRAM, 0));
-  checked(libc, bind(fd, socketAddress("127.2.0.1", 0, nth), 16));
+  checked(libc, bind(fd, socketAddress("127.2.0.1", SOURCE_PORT, nth), 16));
   const packets = [...flood.junk ? [junk[nth % junk.length]] : [], requests[nth % requests.length]];
   for (const packet of packets) sendto(fd, packet, packet.length, 0, server, 16);
   close(fd);

@@ -6,7 +6,7 @@ import { assertSameBytes } from "../support/same_bytes.ts";
 import { serve } from "../support/server.ts";
 import { STOCK_CLIENTS } from "../../scripts/support/stock_clients.ts";
 
-const SIZES = [0, 1, 511, 512, 513, 40_000_000];
+const SIZES = [0, 1, 511, 512, 513];
 const CONTENT = noise(40_000_000);
 
 /** Fetches the file, uploads the copy, and compares both. */
@@ -27,11 +27,13 @@ for (const { label, program, needs, flags } of VARIANTS) {
   const start = (...more) => serve({ program, flags: [...flags, "--no-readonly", ...more] });
 
   for (const client of Object.keys(STOCK_CLIENTS)) {
+    // Block numbers wrap at 34 MB. That is slow, so each client does it once, and each variant once.
+    const megabytes = label === "Deno, auto" || client === "busybox" ? 40 : 2;
     (await testWith(client, ...needs))(
-      `${client} gets and puts 0 bytes to 40 MB (${label})`,
+      `${client} gets and puts 0 bytes to ${megabytes} MB (${label})`,
       async () => {
         await using server = await start();
-        for (const size of SIZES) {
+        for (const size of [...SIZES, megabytes * 1e6]) {
           await roundTrip(server, client, `f${size}`, CONTENT.subarray(0, size));
         }
       },

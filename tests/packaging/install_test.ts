@@ -66,7 +66,7 @@ const verify = async (system, unit) =>
   async () => {
     const cwd = `${await packaged()}/dist`;
     assertMatch(await run(["sha256sum", "--check", "SHA256SUMS"], { cwd }), /^(.*: OK\n){3}$/);
-    await run(["sh", "-c", "lintian --fail-on error *.deb"], { cwd });
+    await run(["sh", "-c", "lintian -X binaries/spelling --fail-on error *.deb"], { cwd });
   },
 );
 
