@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers";
 import { isInterfaceName } from "../config/listen.ts";
 import { bindSocket, type Socket } from "../platform/mod.ts";
 import { describeError, errorCode } from "../system/mod.ts";
@@ -21,6 +22,8 @@ const RECEIVE_BUFFER = 212_992;
 const LIMITED_BROADCAST = "255.255.255.255";
 const SCAN_INTERVAL = 1000;
 const MAX_BATCH = 32;
+/** In ms. Timers take one or two, which would make a paced window slower than lock-step. */
+const SHORTEST_TIMER = 1;
 
 function standsForMany(place: string): boolean {
   return isWildcard(place) || isInterfaceName(place);
@@ -44,6 +47,7 @@ export class PortableTransport implements Transport {
   #receiver: Receiver | undefined;
   #scanTimer: ReturnType<typeof setTimeout> | undefined;
   #closed = false;
+  #isWaiting = false;
 
   private constructor(options: TransportOptions, interfaces: Interfaces) {
     this.port = options.port;
@@ -75,8 +79,16 @@ export class PortableTransport implements Transport {
     this.#followAddressesSoon();
   }
 
+  /** Packets leave as they are sent. What is due too soon for a timer is waited for here. */
   flush(): void {
-    // Packets leave as they are sent.
+    const wakeAt = (): number => this.#receiver?.wakeAt ?? Infinity;
+    if (this.#isWaiting || this.#closed || wakeAt() - performance.now() >= SHORTEST_TIMER) return;
+    this.#isWaiting = true;
+    setImmediate(() => {
+      this.#isWaiting = false;
+      if (!this.#closed && performance.now() >= wakeAt()) this.#receiver!.onBatchEnd();
+      else this.flush();
+    });
   }
 
   openPort(
