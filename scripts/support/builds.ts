@@ -2,7 +2,7 @@ import { dirname } from "@std/path";
 import { DENO_FLAGS } from "../../lib/platform/deno_flags.ts";
 import { attempt, CACHE, type Finished, ROOT, run } from "./shell.ts";
 
-/** The smallest release with no known fault that touches us. `scripts/bench/README.md` compares them. */
+/** The smallest release with no known fault that touches us. `scripts/bench/README.md` has the reason. */
 const BUN = "bun@1.4.4";
 export const BUN_TARGETS = ["x64", "arm64", "x64-musl", "arm64-musl"];
 export const DEFAULT_OUTPUT = `${ROOT}/dist/wvtftpd`;

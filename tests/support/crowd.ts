@@ -57,10 +57,12 @@ export function randomCrowd(random) {
   const pick = (...choices) => choices[Math.floor(random() * choices.length)];
   const between = (least, most) => least * (most / least) ** random();
   const megabits = Math.round(between(2, 100));
+  const clients = Math.round(between(1, Math.min(400, 12 * megabits)));
+  const rtt = Number(between(0.3, 100).toFixed(1));
   return {
     megabits,
-    clients: Math.round(between(1, Math.min(400, 12 * megabits))),
-    rtt: Number(between(0.3, 100).toFixed(1)),
+    clients,
+    rtt,
     queue: Math.round(between(8, 500)),
     blockSize: pick(512, 1468, 1468),
     window: pick(0, 0, 0, 4, 16),
@@ -68,6 +70,7 @@ export function randomCrowd(random) {
     late: pick(0, 0, 0.5),
     loss: pick(0, 0, 0, 0.001, 0.01),
     cross: pick(0, 0, 0, 0.3, "tcp"),
-    seconds: 4,
+    // Shorter where lock-step would need more than ten minutes.
+    seconds: Math.min(4, 2400 * clients / megabits / rtt),
   };
 }
