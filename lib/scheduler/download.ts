@@ -12,6 +12,8 @@ import { type Limit, STALL, Transfer } from "./transfer.ts";
 export const RESTARTED = { result: "replaced", cause: "the client started over" } as const;
 const STRAY_BLOCK = "the client started over, and took a block of its last try";
 const TRY_AGAIN = "A block may have been lost. Try again";
+/** A network that repeats a packet does so within a few round trips and this many ms. */
+const LATEST_COPY = 10;
 
 /**
  * The one download state machine; lock-step, prefetch and RFC 7440 differ in numbers only. A block
@@ -35,7 +37,7 @@ export class Download extends Transfer {
   #quietUntil = 0;
   /** The request has come again. Unless an ACK does by then, the client has started over. */
   #restartAt = Infinity;
-  /** It came while the download was stalled, so it is no late copy. */
+  /** It came while the client was silent, and is no late copy. */
   #hasRestarted = false;
   #tookStrayBlock = false;
 
@@ -201,7 +203,8 @@ export class Download extends Transfer {
     const awaitsTurn = this.#flight.unacked === 0 && this.#gapProbe?.state !== "probing";
     if (!this.confirmed || isEcho || awaitsTurn) return;
     // An OACK would make a client that is only slow count from 1 again, so its timer gets a turn.
-    this.#hasRestarted = this.stalled;
+    const isLate = now - this.answeredAt > LATEST_COPY + 4 * this.timer.rtt;
+    this.#hasRestarted = this.stalled || (isLate && this.#recovery.probes > 0);
     this.#restartAt = this.progressAt + (this.negotiated.accepted.size > 0 ? QUIET_GAP : STALL);
   }
 

@@ -69,6 +69,20 @@ Deno.test("nor under random loss, but for the stated limit", async () => {
   assertEquals(await faultsOf(2 * GUARDED.length, vary, GUARDED), []);
 });
 
+Deno.test("a client that starts over and takes a probe of its last try gets no final block", async () => {
+  const traits = {
+    later: "stores at its offset",
+    old: "sends error 5",
+    repeat: "quits",
+    timer: "none",
+    machine: "that ACKs on reading",
+    retry: { wait: 20, samePort: true },
+  };
+  // This seed loses block 2 and ACK 3. The third copy of block 3 crosses the new request.
+  const link = { seed: 125097227, loss: 0.02, delay: 5, unsized: true };
+  assertEquals(await faultOf({ traits, blocks: 3, request: { tsize: 0 }, ...link }), undefined);
+});
+
 Deno.test("no Prefetch or timer setting gives one of those a wrong file", async () => {
   const settings = [{ prefetch: 3 }, { prefetch: 32 }, { maxPrefetch: 64 }, { minTimeout: 20 }];
   const vary = (pick, blocks) => ({ ...oneLoss(pick, blocks), given: pick(settings) });

@@ -19,9 +19,11 @@ async function failures(model, count, optionsOf) {
   const failed = [];
   for (const seed of seeds(count)) {
     const options = optionsOf(seed);
-    const { verdict, client } = await simulateDownload(model, options);
+    const { verdict, client, tries } = await simulateDownload(model, options);
     // No server can help a client whose count the network resets with a copy of the OACK.
     if (client.lateOacks > 0) continue;
+    // Nor Zephyr, which acknowledges a block once all three copies of it in lock-step are lost.
+    if (model === QUITTERS["Zephyr 2.5"] && tries > 1 && client.longestSilence >= 5000) continue;
     if (!options.Server) assertNotEquals(verdict, "wrong", `seed ${seed}`);
     if (verdict !== "right") failed.push(seed);
   }
