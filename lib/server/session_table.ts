@@ -11,6 +11,8 @@ const MOST_UNCONFIRMED = 1280;
 export const TIME_TO_ANSWER = 100;
 /** How many of those that are kept make way for newer ones in a second of a flood. */
 const TURNOVER = 500;
+/** The socket has not been empty for this many ms. */
+const BEHIND = 2;
 
 /**
  * All sessions by client, and which of them give way when there are too many. No `Map` or `Set` holds
@@ -29,6 +31,7 @@ export class SessionTable {
   readonly #turnover = new TokenBucket(TURNOVER);
   /** When a session was last parked for its silence. */
   parkedAt = -Infinity;
+  #isOverrun = false;
 
   get size(): number {
     return this.#slotOf.size;
@@ -71,8 +74,13 @@ export class SessionTable {
     this.#freeSlots.push(slot);
   }
 
-  /** Whether another such request has to wait until some have answered, or been parked. */
+  /**
+   * Whether another such request has to wait until some have answered, or been parked. Strangers also
+   * wait while a flood outruns us, or the kernel would drop packets of all kinds: a client repeats a
+   * lost request, but its first ACK comes again only after its parked download is forgotten.
+   */
   isCrowded(expected: boolean): boolean {
+    if (this.#isOverrun && !expected) return true;
     return (expected ? this.#expected : this.#strangers).size >= MOST_UNCONFIRMED;
   }
 
@@ -80,6 +88,7 @@ export class SessionTable {
   parkSilent(readThrough: number, now: number): void {
     this.#thinOut(this.#strangers, readThrough, now);
     this.#thinOut(this.#expected, readThrough, now);
+    this.#isOverrun = now - readThrough > BEHIND && now - this.parkedAt < TIME_TO_ANSWER;
   }
 
   /** While the oldest is silent it is mostly the newest that go, as young garbage costs far less. */

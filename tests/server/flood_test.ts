@@ -6,6 +6,7 @@ import { descriptorsOf } from "../../scripts/support/usage.ts";
 import { decodePacket, encodePacket } from "../../lib/codec/mod.ts";
 import { Backlog } from "../../lib/server/backlog.ts";
 import { withoutPadding } from "../../lib/server/kept_request.ts";
+import { SessionTable } from "../../lib/server/session_table.ts";
 import { testWith, VARIANTS } from "../support/needs.ts";
 import { rrq } from "../support/packets.ts";
 import { serve } from "../support/server.ts";
@@ -70,4 +71,16 @@ Deno.test("a request in the backlog keeps its place at a repeat, and gives it up
     one && [one.key, one.request.name]
   );
   assertEquals(taken, [[1, "a"], [2, "b"], undefined]);
+});
+
+Deno.test("while a flood outruns the server, strangers wait and known addresses do not", () => {
+  const sessions = new SessionTable();
+  const crowdedAt = (readThrough, now) => {
+    sessions.parkSilent(readThrough, now);
+    return [sessions.isCrowded(false), sessions.isCrowded(true)];
+  };
+  assertEquals(crowdedAt(0, 50), [false, false], "a boot storm parks nobody");
+  sessions.parkedAt = 50;
+  assertEquals(crowdedAt(0, 60), [true, false]);
+  assertEquals(crowdedAt(70, 70), [false, false], "it has caught up");
 });
