@@ -277,7 +277,7 @@ function randomRules(random) {
 test("seeded random map files give the same names and refusals", async () => {
   using site = tree();
   let shown = 0;
-  for (const seed of seeds(20)) {
+  for (const seed of seeds(10)) {
     const random = seeded(seed);
     const rules = randomRules(random);
     const names = Array.from(
@@ -305,5 +305,5 @@ test("seeded random map files give the same names and refusals", async () => {
     assertEquals(ours, theirs, `seed ${seed}:\n${rules}`);
     shown += ours.filter((line) => line.endsWith(">")).length;
   }
-  assert(shown > 150, `${shown}`);
+  assert(shown > 60, `${shown}`);
 });

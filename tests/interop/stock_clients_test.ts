@@ -27,8 +27,8 @@ for (const { label, program, needs, flags } of VARIANTS) {
   const start = (...more) => serve({ program, flags: [...flags, "--no-readonly", ...more] });
 
   for (const client of Object.keys(STOCK_CLIENTS)) {
-    // Block numbers wrap at 34 MB. That is slow, so each client does it once, and each variant once.
-    const megabytes = label === "Deno, auto" || client === "busybox" ? 40 : 2;
+    // Block numbers wrap at 34 MB. That is slow, so the other variants wrap with tiny blocks, below.
+    const megabytes = label === "Deno, auto" ? 40 : 2;
     (await testWith(client, ...needs))(
       `${client} gets and puts 0 bytes to ${megabytes} MB (${label})`,
       async () => {
