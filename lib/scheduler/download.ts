@@ -202,9 +202,9 @@ export class Download extends Transfer {
     const isEcho = now - this.answeredAt < 1.9 * this.timer.roundTrip.min;
     const awaitsTurn = this.#flight.unacked === 0 && this.#gapProbe?.state !== "probing";
     if (!this.confirmed || isEcho || awaitsTurn) return;
-    // An OACK would make a client that is only slow count from 1 again, so its timer gets a turn.
     const isLate = now - this.answeredAt > LATEST_COPY + 4 * this.timer.rtt;
     this.#hasRestarted = this.stalled || (isLate && this.#recovery.probes > 0);
+    // An OACK would make a client that is only slow count from 1 again, so its timer gets a turn.
     this.#restartAt = this.progressAt + (this.negotiated.accepted.size > 0 ? QUIET_GAP : STALL);
   }
 

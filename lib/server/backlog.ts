@@ -32,7 +32,7 @@ export class Backlog {
     if (waiting && isSameRequest(waiting.request, arrival.request)) return true;
     this.forget(arrival.key);
     if (queue.size === 0 && !this.#sessions.isCrowded(expected)) return false;
-    const most = now - this.#sessions.parkedAt < TIME_TO_ANSWER ? MOST_IN_FLOOD : MOST_WAITING;
+    const most = this.#sessions.isFlooded(now) ? MOST_IN_FLOOD : MOST_WAITING;
     const fits = queue.size < most && arrival.request.name.length <= LONGEST_NAME;
     if (fits) queue.set(arrival.key, arrival);
     return true;

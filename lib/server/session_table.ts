@@ -84,11 +84,15 @@ export class SessionTable {
     return (expected ? this.#expected : this.#strangers).size >= MOST_UNCONFIRMED;
   }
 
+  isFlooded(now: number): boolean {
+    return now - this.parkedAt < TIME_TO_ANSWER;
+  }
+
   /** Bounds a flood's memory. Every packet that came before `readThrough` has been read. */
   parkSilent(readThrough: number, now: number): void {
     this.#thinOut(this.#strangers, readThrough, now);
     this.#thinOut(this.#expected, readThrough, now);
-    this.#isOverrun = now - readThrough > BEHIND && now - this.parkedAt < TIME_TO_ANSWER;
+    this.#isOverrun = now - readThrough > BEHIND && this.isFlooded(now);
   }
 
   /** While the oldest is silent it is mostly the newest that go, as young garbage costs far less. */

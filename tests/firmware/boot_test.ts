@@ -3,7 +3,6 @@ import { NGINX_NEEDS } from "../../scripts/support/nginx.ts";
 import { testWith } from "../support/needs.ts";
 import { assertBoots, loseOnce, NAMES, testFor } from "./support.ts";
 
-const WRAPPING = ["iPXE", "GRUB"];
 const AT_THE_WRAP = {
   "block 65535": "0x0003ffff",
   "ACK 65535": "0x0004ffff",
@@ -24,11 +23,14 @@ for (const name of NAMES) {
   test(`${name} boots and computes the right checksum`, () => assertBoots(firmware));
   test(`${name} does so with 1% loss each way`, () =>
     assertBoots(firmware, { ...slow, lose: "numgen random mod 100 0" }));
-  // The quick run leaves the rest to one firmware.
-  if (Deno.env.has("FIRMWARE") && name !== NAMES[0] && !WRAPPING.includes(name)) continue;
-  test(`${name} does so over a link of 20 ms`, () =>
-    assertBoots(firmware, { ...slow, link: { rtt: 20 } }));
+  // The quick run leaves the long link and the other starts to one firmware.
+  const isSpared = Deno.env.has("FIRMWARE") && name !== NAMES[0];
+  if (!isSpared) {
+    test(`${name} does so over a link of 20 ms`, () =>
+      assertBoots(firmware, { ...slow, link: { rtt: 20 } }));
+  }
   for (const [start, how] of Object.entries(STARTS)) {
+    if (isSpared) break;
     (await testWith(
       "root",
       "namespaces",
@@ -41,7 +43,7 @@ for (const name of NAMES) {
       () => assertBoots(firmware, { start }),
     );
   }
-  if (!WRAPPING.includes(name)) continue;
+  if (name !== "iPXE" && name !== "GRUB") continue;
   for (const [packet, header] of Object.entries(AT_THE_WRAP)) {
     // GRUB 2.06 never answers a repeat of block 65535, and block 0 must not be sent on a guess.
     if (name === "GRUB" && packet === "ACK 65535") continue;

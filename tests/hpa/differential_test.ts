@@ -305,5 +305,5 @@ test("seeded random map files give the same names and refusals", async () => {
     assertEquals(ours, theirs, `seed ${seed}:\n${rules}`);
     shown += ours.filter((line) => line.endsWith(">")).length;
   }
-  assert(shown > 60, `${shown}`);
+  assert(shown > 75, `${shown}`);
 });

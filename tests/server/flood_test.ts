@@ -60,7 +60,7 @@ Deno.test("what is kept of a padded request is small, and has every option that 
 });
 
 Deno.test("a request in the backlog keeps its place at a repeat, and gives it up to the next", () => {
-  const sessions = { isCrowded: (expected) => !expected, parkedAt: -Infinity };
+  const sessions = { isCrowded: (expected) => !expected, isFlooded: () => false };
   const backlog = new Backlog(sessions);
   const ask = (key, name, expected = false) =>
     backlog.holds({ key, request: rrq(name) }, expected, 0);
