@@ -1,4 +1,5 @@
-import { CACHE, exists, ROOT, run } from "../support/shell.ts";
+import { CACHE, makeOnce } from "../support/cache.ts";
+import { ROOT, run } from "../support/shell.ts";
 import { type CommandLines, type Job, STOCK_CLIENTS, type Verb } from "../support/stock_clients.ts";
 
 export interface RealClient extends CommandLines {
@@ -58,10 +59,11 @@ export const REAL_CLIENTS: Record<string, RealClient> = {
     ...driver("node", "--no-deprecation", "-e", NODE),
     packages: [],
     size: 20_000,
-    async prepare(): Promise<void> {
-      if (exists(`${NPM}/node_modules/tftp`)) return;
-      await run(["npm", "install", "--ignore-scripts", "--prefix", NPM, "tftp@0.1.2"]);
-    },
+    prepare: () =>
+      makeOnce(
+        NPM,
+        (draft) => run(["npm", "install", "--ignore-scripts", "--prefix", draft, "tftp@0.1.2"]),
+      ),
   },
   "Perl Net::TFTP": {
     ...driver("perl", "-MNet::TFTP", "-e", PERL),

@@ -1,6 +1,7 @@
 import { dirname } from "@std/path";
 import { DENO_FLAGS } from "../../lib/platform/deno_flags.ts";
-import { attempt, CACHE, type Finished, ROOT, run } from "./shell.ts";
+import { CACHE } from "./cache.ts";
+import { attempt, type Finished, ROOT, run } from "./shell.ts";
 
 /** The smallest release with no known fault that touches us. `scripts/bench/README.md` has the reason. */
 const BUN = "bun@1.4.4";

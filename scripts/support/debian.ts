@@ -1,6 +1,9 @@
-import { attempt, CACHE, exists, run } from "./shell.ts";
+import { CACHE, exclusively, makeOnce } from "./cache.ts";
+import { attempt, run } from "./shell.ts";
 
-let updated = false;
+/** apt fails, rather than waits, while another copy of it has its lists. */
+const APT_LOCK = `${CACHE}/apt.lock`;
+const UPDATE = ["apt-get", "update", "-qq"];
 
 /** Installing needs root, or `sudo` without a password. */
 function asRoot(command: string[]): string[] {
@@ -10,11 +13,6 @@ function asRoot(command: string[]): string[] {
     "DEBIAN_FRONTEND=noninteractive",
     ...command,
   ];
-}
-
-async function update(): Promise<void> {
-  if (!updated) await run(asRoot(["apt-get", "update", "-qq"]));
-  updated = true;
 }
 
 export async function isInstalled(name: string): Promise<boolean> {
@@ -37,24 +35,32 @@ export async function install(names: string[]): Promise<void> {
   for (const name of names) if (!await isInstalled(name)) missing.push(name);
   if (missing.length === 0) return;
   console.log(`Installing ${missing.join(" ")}`);
-  await update();
-  await run(asRoot(["apt-get", "install", "-y", "-qq", "--no-install-recommends", ...missing]));
+  await exclusively(APT_LOCK, async () => {
+    await run(asRoot(UPDATE));
+    await run(asRoot(["apt-get", "install", "-y", "-qq", "--no-install-recommends", ...missing]));
+  });
+}
+
+/** Puts a package's file in `folder`. The lists are renewed only if they do not lead to it. */
+export async function download(name: string, folder: string): Promise<void> {
+  const command = ["apt-get", "download", "-qq", name];
+  await exclusively(APT_LOCK, async () => {
+    if ((await attempt(command, { cwd: folder })).code === 0) return;
+    await run(asRoot(UPDATE));
+    await run(command, { cwd: folder });
+  });
 }
 
 /** Unpacks a package into the cache, so that it starts no service and conflicts with nothing. */
 export async function unpack(name: string): Promise<{ root: string; version: string }> {
   const root = `${CACHE}/debian/${name}`;
-  if (!exists(`${root}/version`)) {
-    await update();
-    await Deno.mkdir(root, { recursive: true });
-    await run(["apt-get", "download", "-qq", name], { cwd: root });
-    const archive = [...Deno.readDirSync(root)].find((entry) => entry.name.endsWith(".deb"))!.name;
-    await run(["dpkg-deb", "--extract", archive, "."], { cwd: root });
-    await Deno.writeTextFile(
-      `${root}/version`,
-      await run(["dpkg-deb", "--field", archive, "Version"], { cwd: root }),
-    );
-    await Deno.remove(`${root}/${archive}`);
-  }
+  await makeOnce(root, async (cwd) => {
+    await download(name, cwd);
+    const [{ name: archive }] = Deno.readDirSync(cwd);
+    await run(["dpkg-deb", "--extract", archive, "."], { cwd });
+    const version = await run(["dpkg-deb", "--field", archive, "Version"], { cwd });
+    await Deno.writeTextFile(`${cwd}/version`, version);
+    await Deno.remove(`${cwd}/${archive}`);
+  });
   return { root, version: (await Deno.readTextFile(`${root}/version`)).trim() };
 }

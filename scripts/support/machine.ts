@@ -1,6 +1,7 @@
 // A Debian with systemd as PID 1, in a container whose files and network are its own.
+import { CACHE, makeOnce } from "./cache.ts";
 import { Child, until } from "./child.ts";
-import { attempt, CACHE, exists, type Finished, run } from "./shell.ts";
+import { attempt, type Finished, run } from "./shell.ts";
 
 export const MACHINE_NEEDS = ["debootstrap", "systemd-container", "procps"];
 
@@ -15,20 +16,17 @@ const ENVIRONMENT = [
 ];
 
 /** Makes the image unless it is in the cache. It has tftpd-hpa's package in /root, not installed. */
-export async function makeImage(): Promise<void> {
-  if (exists(IMAGE)) return;
-  console.log(`Installing Debian ${RELEASE} in ${IMAGE}`);
-  const draft = `${IMAGE}.draft`;
-  await run(["rm", "-rf", "--one-file-system", draft]);
-  await Deno.mkdir(draft, { recursive: true });
-  // What debootstrap mounts then goes with it, however it ends.
-  const debootstrap = ["unshare", "--mount", "debootstrap", "--variant=minbase"];
-  await run([...debootstrap, `--include=${PACKAGES.join()}`, RELEASE, draft], {
-    timeout: 1800_000,
+export function makeImage(): Promise<void> {
+  return makeOnce(IMAGE, async (draft) => {
+    console.log(`Installing Debian ${RELEASE} in ${IMAGE}`);
+    // What debootstrap mounts then goes with it, however it ends.
+    const debootstrap = ["unshare", "--mount", "debootstrap", "--variant=minbase"];
+    await run([...debootstrap, `--include=${PACKAGES.join()}`, RELEASE, draft], {
+      timeout: 1800_000,
+    });
+    const fetching = "cd /root; apt-get update; apt-get download tftpd-hpa; apt-get clean";
+    await run(["chroot", draft, "sh", "-ec", fetching]);
   });
-  const fetching = "cd /root; apt-get update; apt-get download tftpd-hpa; apt-get clean";
-  await run(["chroot", draft, "sh", "-ec", fetching]);
-  await Deno.rename(draft, IMAGE);
 }
 
 /** A new control group below ours, in each hierarchy that systemd uses. */

@@ -1,8 +1,6 @@
 import { fromFileUrl } from "@std/path";
 
 export const ROOT: string = fromFileUrl(new URL("../..", import.meta.url)).replace(/\/$/, "");
-/** Downloads and build products that are worth keeping between runs. */
-export const CACHE = `${ROOT}/.cache`;
 
 export interface Finished {
   code: number;

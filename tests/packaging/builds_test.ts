@@ -1,7 +1,8 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { compileWithDeno, lacksBaseBinary } from "../../scripts/support/builds.ts";
+import { CACHE } from "../../scripts/support/cache.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";
-import { attempt, CACHE, ROOT, run, script } from "../../scripts/support/shell.ts";
+import { attempt, ROOT, run, script } from "../../scripts/support/shell.ts";
 import { testWith } from "../support/needs.ts";
 import { serve } from "../support/server.ts";
 

@@ -1,6 +1,7 @@
 import { assertEquals, assertMatch } from "@std/assert";
 import { Child, until } from "../../scripts/support/child.ts";
 import { BUN_BINARY } from "../../scripts/support/builds.ts";
+import { download } from "../../scripts/support/debian.ts";
 import { NGINX_NEEDS, startNginx } from "../../scripts/support/nginx.ts";
 import { Scratch } from "../../scripts/support/scratch.ts";
 import { attempt, ROOT, run, script } from "../../scripts/support/shell.ts";
@@ -120,7 +121,7 @@ test("the .deb takes over a config of WvTFTPd, which the service can write back 
   async () => {
     using scratch = new Scratch();
     const folder = await packaged();
-    await run(["apt-get", "download", "-qq", "tftpd-hpa"], { cwd: folder });
+    await download("tftpd-hpa", folder);
     await using system = await throwawaySystem(scratch, folder);
     // tftpd-hpa will not start on a host whose only address is loopback.
     await system.host.sh("ip address add 192.0.2.1/24 dev lo");
