@@ -1,5 +1,6 @@
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { until } from "../../scripts/support/child.ts";
+import { Namespace } from "../../scripts/support/namespace.ts";
 import { noise } from "../../scripts/support/random.ts";
 import { attempt, exists, ROOT, run } from "../../scripts/support/shell.ts";
 import { descriptorsOf, familyOf } from "../../scripts/support/usage.ts";
@@ -218,6 +219,36 @@ Deno.test("what was learned of a client outlasts its sandbox", async () => {
   await server.get("big");
   assertEquals((await server.logged({ outcome: "ok" })).clientClass, "fragile");
 });
+
+(await testWith("root", "namespaces", "curl"))(
+  "run from source, a new sandbox starts whether or not its user may read Deno's cache",
+  async () => {
+    const { denoDir } = JSON.parse(await run([Deno.execPath(), "info", "--json"]));
+    for (const mode of [0o755, 0o700]) {
+      using site = new Site({ files: { a: "A" } });
+      const cache = `${site.path}/home/deno`;
+      Deno.mkdirSync(cache, { recursive: true });
+      Deno.chmodSync(`${site.path}/home`, mode);
+      const moved = 'mount --bind "$1" "$2"; export DENO_DIR="$2"; shift 2; exec "$@"';
+      const program = [
+        "unshare",
+        "--mount",
+        "sh",
+        "-ec",
+        moved,
+        "sh",
+        denoDir,
+        cache,
+        ...BUILDS.Deno.program,
+      ];
+      await using host = await Namespace.create();
+      await using server = await serveConfig(site, { User: "nobody" }, { program, host });
+      // An IPv6 socket and a map each take a package from that cache.
+      await edit(server, { Readonly: 0, "Map File": site.write("map", "r ^b$ a") });
+      assertEquals(await host.sh("curl -s --noproxy '*' --max-time 5 tftp://127.0.0.1/b"), "A");
+    }
+  },
+);
 
 Deno.test("the log and check say what needs a restart, and the rest of the edit applies", async () => {
   using site = new Site({ files: { a: "A" } });

@@ -159,11 +159,9 @@ test("rule files that only root may read are obeyed at the start, after SIGHUP a
   await allAnswer(servers, "B-BBBB", "x");
   for (const server of servers.slice(1)) {
     await server.says(/connection refused from 127.0.0.2. See \/etc\/hosts.deny:1/);
-    const status = Deno.readTextFileSync(`/proc/${server.pid}/status`);
-    assertEquals(status.match(/^Cap(Prm|Eff):.*/gm).map((line) => Number(`0x${line.slice(8)}`)), [
-      4,
-      0,
-    ]);
+    const status = () => Deno.readTextFileSync(`/proc/${server.pid}/status`);
+    // The capability is in effect for a moment at each look at the files.
+    await until(status, () => /^CapPrm:\s0+4\nCapEff:\s0+$/m.test(status()));
   }
 });
 
