@@ -26,8 +26,8 @@ export function tidy(name: string): string {
 /** What follows `prefix`, if the name starts with it at a path boundary. Both must be tidy. */
 export function after(prefix: string, name: string): string | undefined {
   if (name === prefix) return "";
-  const boundary = prefix === "/" ? prefix : `${prefix}/`;
-  return name.startsWith(boundary) ? name.slice(boundary.length) : undefined;
+  const slash = prefix === "/" ? 0 : prefix.length;
+  return name[slash] === "/" && name.startsWith(prefix) ? name.slice(slash + 1) : undefined;
 }
 
 export function unrooted(name: string): string {

@@ -284,14 +284,15 @@ export class Download extends Transfer {
    * file. Their own timers get the second that a lock-step server gives them, unless loss is likely.
    */
   get #leastTimeout(): number {
-    const { count, timeout } = this.timer;
+    const { count } = this.timer;
     if (this.#plain) return Math.min(QUIET_GAP, PLAIN_TIMEOUT * 2 ** count);
     if (this.#isAtWrap) return Math.min(PLAIN_TIMEOUT, this.timeouts.max);
     const { orderly, fastResend } = this.#options;
     if (orderly || !fastResend || !this.timeouts.backOff || this.#window > 1 || count > 0) return 0;
     if (this.#isLossy || this.share?.queued || this.#hasSpareBlock) return 0;
     // With several blocks out, one lost ACK explains the silence only if the client skips ACKs.
-    return this.#flight.unacked > 1 && !this.#recovery.maySkipAcks ? 3 * timeout : PLAIN_TIMEOUT;
+    const isUnexplained = this.#flight.unacked > 1 && !this.#recovery.maySkipAcks;
+ return isUnexplained ? 3 * this.timer.timeout : PLAIN_TIMEOUT;
   }
 
   /** Silence can be probed with a new block, which no client has seen. */

@@ -47,8 +47,9 @@ export class RetryTimer {
   get timeout(): number {
     const { fixed, min, max } = this.#limits;
     if (fixed > 0) return fixed;
+    const multiplier = this.count + 1;
     const wanted = this.roundTrip.known
-      ? this.rtt * Math.max(2, (this.count + 1) ** 2)
+      ? this.rtt * Math.max(2, multiplier * multiplier)
       : PLAIN_TIMEOUT;
     return Math.max(min, Math.min(max, wanted));
   }
@@ -63,8 +64,9 @@ export class RetryTimer {
   start(now: number, least = 0): void {
     if (this.deadline !== Infinity) return;
     const { backOff } = this.#limits;
-    const wait = Math.max(least, this.timeout);
-    if (this.count === 0) this.#firstTimeout = this.timeout;
+    const { timeout } = this;
+    const wait = Math.max(least, timeout);
+    if (this.count === 0) this.#firstTimeout = timeout;
     if (!backOff || this.count === 0) return this.#startFor(wait, now);
     const doubled = Math.max(wait, this.#firstTimeout * 2 ** this.count);
     const isQuick = this.#waited + doubled <= LAST_QUICK_REPEAT;

@@ -109,7 +109,7 @@ class OpenedDownload implements OpenedFile {
 
   begin(link: Link, now: number): Transfer {
     const { negotiated, disk: source, plan } = this;
-    return new Download({ link, negotiated, source, ...plan.transfer }, now);
+    return new Download({ ...plan.transfer, link, negotiated, source }, now);
   }
 
   close(): void {
@@ -135,7 +135,7 @@ export async function openUpload(
     negotiated,
     plan,
     disk: sink,
-    begin: (link, now) => new Upload({ link, negotiated, sink, ...plan.transfer }, now),
+    begin: (link, now) => new Upload({ ...plan.transfer, link, negotiated, sink }, now),
     close: () => sink.close(),
   };
 }

@@ -67,6 +67,7 @@ export function planFor(request: Request, circumstances: Circumstances): Plan {
   const maxWindow = Math.min(settings.maxWindowSize, sharedWindow);
   const windowBytes = settings.hpa?.windowBytes ?? Infinity;
   const room = isRead ? Infinity : capacity;
+  const { clientClass, classReason } = classOf(circumstances, windowed);
   return {
     limits: {
       maxBlockSize: settings.maxBlockSize ?? linkBlockSize,
@@ -85,7 +86,8 @@ export function planFor(request: Request, circumstances: Circumstances): Plan {
     },
     freshPort: gave("singlePort") ? !settings.singlePort : advice.freshPort,
     portRange: settings.portRange ?? undefined,
-    ...classOf(circumstances, windowed),
+    clientClass,
+    classReason,
     transfer: {
       timeouts: timeoutsOf(settings, timerGiven),
       // At a second OACK curl numbers its next block 1 again, and so uploads a wrong file.

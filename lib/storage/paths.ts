@@ -1,13 +1,13 @@
 import { Buffer } from "node:buffer";
 import fs from "node:fs";
-import { basename, join } from "@std/path";
+import { join } from "@std/path";
 import { bytesFromText, hasRawBytes } from "../codec/mod.ts";
 import { errorCode } from "../system/mod.ts";
 
 export const MAX_LINKS = 40;
 /** The folder, beside an upload, that holds the versions it has replaced. */
 export const VERSIONS = ".wvtftpd-versions";
-const TEMPORARY = /^\.wvtftpd-[0-9a-f-]{36}\.part$/i;
+const TEMPORARY = /(^|\/)\.wvtftpd-[0-9a-f-]{36}\.part\/*$/i;
 /** FAT and SMB ignore letter case, and dots at the end of a name. */
 const IN_VERSIONS = /\/\.wvtftpd-versions[. ]*(\/|$)/i;
 
@@ -17,7 +17,7 @@ export function native(path: string): string | Buffer {
 }
 
 export function isWithin(root: string, path: string): boolean {
-  return root === "/" || path === root || path.startsWith(`${root}/`);
+  return root === "/" || path === root || (path[root.length] === "/" && path.startsWith(root));
 }
 
 export function temporaryIn(folder: string): string {
@@ -25,7 +25,7 @@ export function temporaryIn(folder: string): string {
 }
 
 export function isTemporary(path: string): boolean {
-  return TEMPORARY.test(basename(path));
+  return TEMPORARY.test(path);
 }
 
 /** Whether the file is the server's own, which no client may read or write. */

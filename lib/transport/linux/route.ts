@@ -54,16 +54,17 @@ export function routeBack(way: Way, fd: number, array: MessageArray, slot: numbe
   const ipv4 = findIpv4(words, name);
   if (ipv4 === 0) return routeBack6(way, fd, array, slot);
   // An IPv6 socket takes an IPv4 address and IPv4's packet info as they are.
-  const to = [words[name] & ~0xffff | abi.AF_INET, words[ipv4] | 0, 0, 0];
+  const port = words[name] & ~0xffff | abi.AF_INET;
+  const address = words[ipv4] | 0;
   const info = findControl(array, slot, abi.SOL_IP, abi.IP_PKTINFO);
   // `in_pktinfo` holds the interface, our address, and the address in the packet's header. A packet
   // that was queued before we asked for them has only the last.
   const local = info && (words[info + 1] || words[info + 2]);
   // With no interface, the routing table picks the way back, which need not be the way in.
-  const control = local
-    ? [abi.Cmsg.data + 12, 0, abi.SOL_IP, abi.IP_PKTINFO, 0, local | 0, 0, 0]
-    : [];
-  const route = new LinuxRoute(way, fd, to.concat(control), dotted(words[ipv4]));
+  const to = local
+    ? [port, address, 0, 0, abi.Cmsg.data + 12, 0, abi.SOL_IP, abi.IP_PKTINFO, 0, local | 0, 0, 0]
+    : [port, address, 0, 0];
+  const route = new LinuxRoute(way, fd, to, dotted(address));
   if (local) {
     route.device = words[info];
     route.local = dotted(local);
