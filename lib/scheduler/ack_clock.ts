@@ -41,6 +41,11 @@ export class AckClock {
     return Math.max(smoothed, latest, this.#transfer.share?.rtt ?? 0);
   }
 
+  /** An OACK's round trip leaves out the time that a whole window takes. */
+  get #isTimed(): boolean {
+    return this.#roundTrip.samples >= Math.min(2, this.#window);
+  }
+
   get isOverdue(): boolean {
     return this.#overdueAfter === this.#flight.acked;
   }
@@ -74,7 +79,7 @@ export class AckClock {
   /** Call it before the flight moves on. Returns the round trip, or NaN if the ACK gives no sample. */
   onAck(block: number, blockTime: number, now: number): number {
     const flight = this.#flight;
-    const { share, progressAt } = this.#transfer;
+    const { share } = this.#transfer;
     const blocks = block - flight.acked;
     // An ACK for part of a window has waited for a later block, or for the client's timer.
     const isPrompt = block === 0 || blocks % this.#window === 0;
@@ -86,17 +91,30 @@ export class AckClock {
       // With a block or two to go, joining a path would cost more than they can do harm.
       const matters = share?.path !== undefined || block + 2 < this.#blocks.final;
       if (matters) share?.onAck(blocks, rtt, this.#window === 1 ? blockTime : NaN, now);
-    } else if (this.#window > 1 ? now - progressAt < STALL : blocks === 1) {
-      const drawnBy = isPrompt ? block : Math.min(block + 2, flight.sent);
-      share?.onAckAfterLoss(now - flight.sentAt(drawnBy), now);
-    }
+    } else this.#onAckAfterLoss(block, isPrompt ? block : Math.min(block + 2, flight.sent), now);
     if (block > 0 && share?.shared) share.path!.onDelivered(blocks, now);
     return spansPause ? NaN : rtt;
   }
 
+  /** Which packet drew the ACK is a guess. Where every window loses a block, there is nothing better. */
+  #onAckAfterLoss(block: number, drawnBy: number, now: number): void {
+    const flight = this.#flight;
+    const { share, progressAt } = this.#transfer;
+    const rtt = now - flight.sentAt(drawnBy);
+    if (this.#window === 1) {
+      if (block === flight.acked + 1) share?.onAckAfterLoss(rtt, now);
+      return;
+    }
+    // At a slow pace, a wrong guess would pass for a long queue and slow the pace further.
+    const spread = flight.sentAt(Math.max(block, flight.next - 1)) - flight.sentAt(drawnBy);
+    if (now - progressAt < STALL && spread < this.rtt) share?.onAckAfterLoss(rtt, now);
+    const { min, smoothed } = this.#roundTrip;
+    if (!this.#isTimed || (rtt >= min && rtt < smoothed / 2)) this.#roundTrip.sample(rtt);
+  }
+
   /** One late flight may be a pause of the client. Only if the next is late too is the path longer. */
   #spansPause(sentAt: number, now: number): boolean {
-    const isLate = this.#roundTrip.known && now - sentAt > LEAST_PAUSE + 4 * this.rtt;
+    const isLate = this.#isTimed && now - sentAt > LEAST_PAUSE + 4 * this.rtt;
     this.#resumedAt = isLate ? Math.min(this.#resumedAt, now) : Infinity;
     return isLate && sentAt < this.#resumedAt;
   }

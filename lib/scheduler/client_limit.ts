@@ -44,6 +44,8 @@ const NOISE = 0.2;
 const SMALL_WINDOW = 4;
 /** The longest pacing interval, in ms, that the client's own speed has not called for. */
 const LONGEST_INTERVAL = 1;
+/** However slow the path, a window's blocks come well within the client's timer. In ms. */
+const SLOWEST_PACE = 100;
 /** A flight leaves within this share of the round trip, which gives the depth room to grow. */
 const PACING_SHARE = 0.6;
 /** Growth for each ACK in the first round trip without a queue. It doubles in each that follows. */
@@ -73,7 +75,8 @@ export class ClientLimit {
   #gain = 1;
   #speedUp = MOST_SPEED_UP;
   #provenTime = LONGEST_INTERVAL;
-  #lockStepTime = 4 * LONGEST_INTERVAL;
+  /** How long a window's blocks have lately taken each, if they met a queue or a loss. Else 0. */
+  #deliveryTime = 0;
   /** The round trip with no queue at the client. */
   #baseDelay = Infinity;
   #explainedAt = 0;
@@ -98,6 +101,8 @@ export class ClientLimit {
     this.pacer = new Pacer(options.window === 1 ? 2 : 1);
     this.#max = this.#maxFor(0);
     this.#wanted = Math.min(options.prefetch.start, this.#max);
+    if (options.window <= SMALL_WINDOW || this.#isFixed) return;
+    this.#pace(this.blockTime = LONGEST_INTERVAL * Math.min(1, 8 / options.window));
   }
 
   /** How many blocks may be in flight. */
@@ -142,7 +147,7 @@ export class ClientLimit {
     const delay = this.#queueDelay(rtt, depth, now);
     if (isFirst) this.#begin();
     else if (this.#options.window === 1) this.#timePair(block, now);
-    else if (this.blockTime > 0) this.#timeWindow(rtt, endsRound);
+    else this.#timeWindow(rtt, depth, endsRound);
     // A client that skips ACKs is falling behind, or has lost something.
     const isClean = block - flight.acked <= this.#options.window;
     if (!isFirst && isClean) this.#adapt(depth, delay, endsRound);
@@ -150,13 +155,22 @@ export class ClientLimit {
     this.#pace(Math.max(this.#leastInterval || 0, Math.min(spread, LONGEST_INTERVAL)));
   }
 
-  /** The first unacknowledged block was lost, with `depth` in flight. */
-  onLoss(depth: number): void {
-    this.#lossLimit.onLoss(Math.max(1, depth - this.#options.window + 1));
+  /** The delay that it sees is the queue of a link that is kept busy. */
+  onPathFull(now: number): void {
+    this.#explainedAt = now;
+  }
+
+  /** The first unacknowledged block was lost, with `depth` in flight. A shared path paces by itself. */
+  onLoss(depth: number, rtt: number, isShared: boolean): void {
+    const { window } = this.#options;
+    this.#lossLimit.onLoss(Math.max(1, depth - window + 1));
     this.#roundEnd = this.#flight.acked + 2;
-    if (this.#options.window === 1 || !(this.blockTime > 0)) return;
+    const slower = Math.max(1.5 * this.blockTime || 0, isShared ? 0 : this.#deliveryTime);
+    this.#deliveryTime = rtt / depth;
+    if (window === 1 || this.#isFixed || slower === 0) return;
     this.#speedUp = LEAST_GAIN / 4;
-    this.blockTime = Math.min(1.5 * this.blockTime, this.#lockStepTime);
+    // The pace of lock-step is always safe.
+    this.blockTime = Math.min(slower, rtt || LONGEST_INTERVAL, SLOWEST_PACE);
     this.#pace(this.#provenTime = this.blockTime);
   }
 
@@ -185,7 +199,6 @@ export class ClientLimit {
   /** The client's first answer has come. */
   #begin(): void {
     const { reached, window, tolerant } = this.#options;
-    if (window > SMALL_WINDOW) this.blockTime = LONGEST_INTERVAL * Math.min(1, 8 / window);
     if (reached?.blockTime === undefined) return;
     // Twice as slow, as another program may look the same.
     this.blockTime = 2 * reached.blockTime;
@@ -234,7 +247,9 @@ export class ClientLimit {
    * A window has one ACK, so its pace is tried: ever faster, until its last block has to wait. That
    * may be in another sender's queue, so only a loss takes it far below a pace that has worked.
    */
-  #timeWindow(rtt: number, endsRound: boolean): void {
+  #timeWindow(rtt: number, depth: number, endsRound: boolean): void {
+    this.#deliveryTime = rtt > 1.5 * this.#baseDelay + NOISE ? rtt / depth : 0;
+    if (!(this.blockTime > 0)) return;
     const waiting = (rtt - this.#baseDelay - NOISE / 4) / this.blockTime;
     if (waiting > QUEUED_BLOCKS) {
       this.#speedUp = LEAST_SPEED_UP;
@@ -245,9 +260,7 @@ export class ClientLimit {
       this.blockTime *= 1 - this.#speedUp;
       this.#speedUp = Math.min(MOST_SPEED_UP, 1.5 * this.#speedUp);
     }
-    // The pace of lock-step is always safe.
-    this.#lockStepTime = Math.min(this.#lockStepTime, rtt);
-    this.blockTime = Math.max(GRAIN, Math.min(this.#lockStepTime, this.blockTime));
+    this.blockTime = Math.max(GRAIN, Math.min(rtt, this.blockTime));
   }
 
   #adapt(inFlight: number, delay: number, endsRound: boolean): void {

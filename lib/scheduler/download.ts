@@ -61,7 +61,9 @@ export class Download extends Transfer {
     const onLoss = (sentAt: number, depth: number): void => {
       this.share?.onLoss(sentAt, this.#now);
       // An overflow on a shared path says nothing of the client, and the path's window answers it.
-      if (window > 1 || !this.share?.congested || !this.share.queued) this.#limit.onLoss(depth);
+      if (window > 1 || !this.share?.congested || !this.share.queued) {
+        this.#limit.onLoss(depth, this.#clock.rtt, this.share?.shared === true);
+      }
     };
     const wary = !orderly && fastResend;
     this.#recovery = new LossRecovery(
@@ -234,6 +236,7 @@ export class Download extends Transfer {
     const blocks = this.#blocks;
     const gapProbe = this.#gapProbe;
     const { acked } = flight;
+    if (this.share?.shared && this.share.path!.isAtBestRate) this.#limit.onPathFull(now);
     this.#limit.onAck(block, this.#clock.onAck(block, this.#limit.blockTime, now), now);
     this.#recovery.onProgress(block, now - this.progressAt, now);
     this.madeProgress(now);
@@ -292,7 +295,7 @@ export class Download extends Transfer {
     if (this.#isLossy || this.share?.queued || this.#hasSpareBlock) return 0;
     // With several blocks out, one lost ACK explains the silence only if the client skips ACKs.
     const isUnexplained = this.#flight.unacked > 1 && !this.#recovery.maySkipAcks;
- return isUnexplained ? 3 * this.timer.timeout : PLAIN_TIMEOUT;
+    return isUnexplained ? 3 * this.timer.timeout : PLAIN_TIMEOUT;
   }
 
   /** Silence can be probed with a new block, which no client has seen. */

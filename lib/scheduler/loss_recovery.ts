@@ -75,6 +75,10 @@ export class LossRecovery {
   /** Grows with each needless probe. */
   #marginFactor = 1;
   #samplesAtLoss = 0;
+  /** The last ACK has come more than once. */
+  #isRepeated = false;
+  /** How soon the last ACK followed a resend of its block, if that seemed too soon to be the answer. */
+  #earlyAnswer = Infinity;
 
   constructor(options: LossRecoveryOptions, flight: Flight, roundTrip: RoundTrip) {
     this.#options = options;
@@ -137,6 +141,8 @@ export class LossRecovery {
     if (this.resendAt !== Infinity) return;
     if (this.probes === 0) this.#suspectLoss();
     this.#timedOut ||= timer === "retry";
+    // The rest of the flight would have followed a late ACK. So it was the answer, on a shorter path.
+    this.#roundTrip.min = Math.min(this.#roundTrip.min, this.#earlyAnswer);
     if (this.#options.window === 1 || flight.acked < 0) {
       this.probe = this.#reports > 0 ? flight.acked + 1 : this.#search(spare, lossy, waited);
       return;
@@ -169,6 +175,7 @@ export class LossRecovery {
   onRepeatedAck(waited: number, now: number): void {
     const { size } = this.#flight;
     if (size === 0) return;
+    this.#isRepeated = true;
     if (this.#options.window > 1) return this.#onGapInWindow(waited, now, this.probes > 0);
     // It says nothing of a block that cannot have arrived yet.
     const sentAt = Math.max(this.#lastProbeAt, this.#flight.sentAt(this.#flight.acked + 1));
@@ -190,6 +197,8 @@ export class LossRecovery {
     const { window } = this.#options;
     const blocks = block - flight.acked;
     const wasAsked = this.probes > 0;
+    this.#isRepeated = false;
+    this.#earlyAnswer = Infinity;
     if (window === 1 && this.holding) this.#review(block, now);
     else if (window === 1 && blocks > 1) this.#onJump();
     else if (wasAsked && now - this.#firstProbeAt >= this.#roundTrip.min) this.#confirmLoss();
@@ -236,6 +245,7 @@ export class LossRecovery {
     const isLoss = isInTime && (this.#isSure || block === flight.sent || block > flight.acked + 1);
     this.resendAt = Infinity;
     if (isLoss) this.#confirmLoss();
+    if (!isInTime && this.#isSure) this.#earlyAnswer = now - this.#firstProbeAt;
     if (!isExact) this.#exactAnswers = isLoss && block > flight.acked + 1 ? -ANSWERS_TO_REWIND : 0;
     if (isExact && block < flight.sent) {
       // After a pause the client goes on to acknowledge the rest by itself.
@@ -301,7 +311,8 @@ export class LossRecovery {
     this.#losses++;
     this.#evidence = Math.min(2 * MAX_PROBES, this.#evidence + 1);
     // Resent blocks give no sample, so a path that has become slower shows only by more timeouts.
-    const isStale = this.#roundTrip.samples === this.#samplesAtLoss && this.#options.window > 1;
+    const isStale = this.#roundTrip.samples === this.#samplesAtLoss && this.#options.window > 1 &&
+      !this.#isRepeated;
     this.#samplesAtLoss = this.#roundTrip.samples;
     this.#marginFactor = Math.max(
       1,

@@ -21,7 +21,10 @@ export class Pacer {
 
   set(interval: number, burst: number): void {
     this.#interval = interval;
-    this.#burstTime = Math.max(LEAST_BURST, burst) * interval;
+    this.#burstTime = Math.min(
+      Math.max(LEAST_BURST, burst) * interval,
+      this.#leastBatch * interval + 2,
+    );
   }
 
   /** When it is next worth sending. */

@@ -86,6 +86,11 @@ export class Path {
     return this.#lossRate > 0 && this.queue > LEAST_QUEUE && this.window < 1.25 * this.downloads;
   }
 
+  /** It carries about as much as it ever has, so delay is its queue and no longer way. */
+  get isAtBestRate(): boolean {
+    return this.#rate.latest > 0.9 * this.#rate.best;
+  }
+
   /** How many blocks may leave now. A window that has begun needs no room, only its pace. */
   allowance(now: number, isInWindow: boolean): number {
     this.inFlight.advance(now);
@@ -198,7 +203,7 @@ export class Path {
   get #isCrowdedOut(): boolean {
     const lockStep = this.downloads * this.rtt / (this.rtt + this.#lossRate * PLAIN_TIMEOUT / 2);
     return this.window < lockStep && this.#lossRate < HEAVY_LOSS / 2 &&
-      this.#rate.latest < 0.9 * this.#rate.best;
+      !this.isAtBestRate;
   }
 
   /** Doubling would overshoot a shallow queue, so it pauses near the rate that the spacing shows. */
