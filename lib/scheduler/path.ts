@@ -19,7 +19,7 @@ const INITIAL_RATE = 8;
 const MINIMUM_WINDOW = 4;
 const LEAST_IN_FLIGHT = 4;
 /** Less delay than this may be the work of the hosts' schedulers. */
-export const LEAST_QUEUE = 0.5;
+const LEAST_QUEUE = 0.5;
 /** A standing queue this long keeps the link busy, however the hosts are scheduled. */
 const LONGEST_TARGET = 10;
 /** Below a block for each download, only a queue longer than this shrinks the window. */
@@ -86,6 +86,14 @@ export class Path {
     return this.#lossRate > 0 && this.queue > LEAST_QUEUE && this.window < 1.25 * this.downloads;
   }
 
+  get isQueued(): boolean {
+    return this.queue > 2 * LEAST_QUEUE;
+  }
+
+  isAlike(rtt: number): boolean {
+    return Math.abs(rtt - this.rtt) <= this.rtt / 3;
+  }
+
   /** It carries about as much as it ever has, so delay is its queue and no longer way. */
   get isAtBestRate(): boolean {
     return this.#rate.latest > 0.9 * this.#rate.best;
@@ -118,7 +126,7 @@ export class Path {
    * the standing queue for the path's own delay (RFC 6817), so those with alike round trips share it.
    */
   baseDelayFor(least: number, rtt: number): number {
-    if (Math.abs(rtt - this.rtt) > this.rtt / 3) return least;
+    if (!this.isAlike(rtt)) return least;
     this.#baseDelay = Math.min(
       least,
       this.#baseDelay + Math.abs(least - this.#baseDelay) / 1024 || least,

@@ -1,5 +1,5 @@
 import type { Charge } from "./budget.ts";
-import { LEAST_QUEUE, Path } from "./path.ts";
+import { Path } from "./path.ts";
 
 /** The most bottlenecks that are told apart in one network. */
 const PATHS_PER_NETWORK = 4;
@@ -12,7 +12,8 @@ export function pathKey(index: number, network = ""): string {
 
 /**
  * One download's place on a path. Clients of one network are taken to share a bottleneck, until
- * delay shows otherwise (RFC 8382): one that does not see the others' queue moves to the next path.
+ * delay shows otherwise (RFC 8382): one that does not see the others' queue moves to the next path,
+ * and one that comes to see it after all moves back.
  */
 export class PathShare implements Charge {
   amount = 0;
@@ -29,6 +30,9 @@ export class PathShare implements Charge {
   #delay = 0;
   #samplesApart = 0;
   #apartSince = 0;
+  /** The first path, once it has left that, and since when its round trips have been that one's. */
+  #first: Path | undefined;
+  #alikeSince = Infinity;
 
   constructor(paths: Map<string, Path>, client: { readonly network?: string }) {
     this.#paths = paths;
@@ -46,7 +50,7 @@ export class PathShare implements Charge {
   }
 
   get queued(): boolean {
-    return this.shared && this.path!.queue > 2 * LEAST_QUEUE;
+    return this.shared && this.path!.isQueued;
   }
 
   /** What the round trip is now. The others on the path may have a newer sample than its own. */
@@ -81,6 +85,7 @@ export class PathShare implements Charge {
     const { path } = this;
     if (!path) return this.#join(rtt, now);
     this.#least = Math.min(this.#least, rtt);
+    if (this.#first && this.#belongsTo(this.#first, rtt, now)) return this.#moveTo(0, rtt, now);
     this.#baseDelay = path.baseDelayFor(this.#least, rtt);
     if (!this.shared) return path.onSampleAlone(rtt, this.#delay = rtt - this.#baseDelay);
     // A queue grows a little with each sample. A client that pauses adds a lot at once.
@@ -92,7 +97,7 @@ export class PathShare implements Charge {
     }
     if (this.#samplesApart++ === 0) this.#apartSince = now;
     const isApart = this.#samplesApart >= SAMPLES_APART && now - this.#apartSince > 2 * path.rtt;
-    if (isApart || this.#isNearer(rtt)) this.#moveOn(rtt, now);
+    if (isApart || this.#isNearer(rtt)) this.#moveTo(this.#index + 1, rtt, now);
   }
 
   /** It may answer an earlier packet than the one timed, so it counts only if it shows more delay. */
@@ -125,7 +130,15 @@ export class PathShare implements Charge {
     this.#baseDelay = this.#least = Math.min(this.#least, rtt);
     this.#samplesApart = 0;
     path.onJoined(rtt, now);
-    if (this.#isNearer(rtt)) this.#moveOn(rtt, now);
+    if (this.#isNearer(rtt)) this.#moveTo(this.#index + 1, rtt, now);
+  }
+
+  /** A queue that drains in a pause can pass for none. Alone, it would then take the others' share. */
+  #belongsTo(other: Path, rtt: number, now: number): boolean {
+    const isAlike = other.downloads > 0 && other.isQueued && other.isAlike(rtt) &&
+      rtt - this.#least > other.queue / 2;
+    this.#alikeSince = isAlike ? Math.min(this.#alikeSince, now) : Infinity;
+    return now - this.#alikeSince > 2 * rtt;
   }
 
   /** It need not wait for more samples, each of which takes a turn on the slow path. */
@@ -133,10 +146,12 @@ export class PathShare implements Charge {
     return this.queued && rtt < this.path!.rtt * SHARE_OF_QUEUE;
   }
 
-  #moveOn(rtt: number, now: number): void {
-    if (this.#index + 1 === PATHS_PER_NETWORK) return;
+  #moveTo(index: number, rtt: number, now: number): void {
+    if (index === PATHS_PER_NETWORK) return;
     this.leave();
-    this.#index++;
+    this.#index = index;
+    this.#first = index > 0 ? this.#paths.get(pathKey(0, this.#client.network)) : undefined;
+    this.#alikeSince = Infinity;
     this.#join(rtt, now);
   }
 }
