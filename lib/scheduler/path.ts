@@ -96,7 +96,7 @@ export class Path {
 
   /** It carries about as much as it ever has, so delay is its queue and no longer way. */
   get isAtBestRate(): boolean {
-    return this.#rate.latest > 0.9 * this.#rate.best;
+    return this.#rate.latest > 0.9 * this.#rate.sustained;
   }
 
   /** How many blocks may leave now. A window that has begun needs no room, only its pace. */
@@ -236,7 +236,8 @@ export class Path {
       Math.abs(window - (this.rtt - this.queue) / this.#blockTime),
     );
     const cubic = Math.max(1, distance / 4) / window;
-    const isFull = standingQueue > LEAST_QUEUE && this.#rate.latest >= FULL_RATE * this.#rate.best;
+    const isFull = standingQueue > LEAST_QUEUE &&
+      this.#rate.latest >= FULL_RATE * this.#rate.sustained;
     if (!isFull || this.#isCrowdedOut) return cubic;
     const room = this.congested ? this.#queueAtLoss : Infinity;
     const isAtLinkRate = Math.abs(this.#rate.latest * this.#blockTime - 1) < 1 - FULL_RATE;
