@@ -20,6 +20,8 @@ const PACKET_THRESHOLD = 3;
 const GRANULARITY = 0.4;
 const MAX_PROBES = 6;
 const MAX_MARGIN_FACTOR = 128;
+/** So many losses with no sample between them are more likely a round trip that has grown. */
+const MOST_UNTIMED_LOSSES = 3;
 /** A report of a gap that comes later than this is the work of the client's own timer. */
 const PROMPT_REPORT = 900;
 /** By then that timer has had its turn. */
@@ -75,8 +77,9 @@ export class LossRecovery {
   /** Grows with each needless probe. */
   #marginFactor = 1;
   #samplesAtLoss = 0;
-  /** The last ACK has come more than once. */
-  #isRepeated = false;
+  /** Losses since the last sample of the round trip, and the highest block sent by the latest. */
+  #untimedLosses = 0;
+  #sentAtLoss = 0;
   /** How soon the last ACK followed a resend of its block, if that seemed too soon to be the answer. */
   #earlyAnswer = Infinity;
 
@@ -175,7 +178,6 @@ export class LossRecovery {
   onRepeatedAck(waited: number, now: number): void {
     const { size } = this.#flight;
     if (size === 0) return;
-    this.#isRepeated = true;
     if (this.#options.window > 1) return this.#onGapInWindow(waited, now, this.probes > 0);
     // It says nothing of a block that cannot have arrived yet.
     const sentAt = Math.max(this.#lastProbeAt, this.#flight.sentAt(this.#flight.acked + 1));
@@ -197,7 +199,6 @@ export class LossRecovery {
     const { window } = this.#options;
     const blocks = block - flight.acked;
     const wasAsked = this.probes > 0;
-    this.#isRepeated = false;
     this.#earlyAnswer = Infinity;
     if (window === 1 && this.holding) this.#review(block, now);
     else if (window === 1 && blocks > 1) this.#onJump();
@@ -310,15 +311,21 @@ export class LossRecovery {
     if (Number.isNaN(this.#lostSentAt)) return;
     this.#losses++;
     this.#evidence = Math.min(2 * MAX_PROBES, this.#evidence + 1);
-    // Resent blocks give no sample, so a path that has become slower shows only by more timeouts.
-    const isStale = this.#roundTrip.samples === this.#samplesAtLoss && this.#options.window > 1 &&
-      !this.#isRepeated;
-    this.#samplesAtLoss = this.#roundTrip.samples;
-    this.#marginFactor = Math.max(
-      1,
-      Math.min(MAX_MARGIN_FACTOR, this.#marginFactor * (isStale ? 2 : 0.75)),
-    );
+    this.#backOff();
     this.#options.onLoss(this.#lostSentAt, this.#lostDepth);
     this.#lostSentAt = NaN;
+  }
+
+  /** Karn's rule. Resent blocks give no sample, so a path that has become slower shows only by losses. */
+  #backOff(): void {
+    const { acked, sent } = this.#flight;
+    const { samples } = this.#roundTrip;
+    if (samples > this.#samplesAtLoss) this.#untimedLosses = 0;
+    // Of a flight that is resent block by block, only the first counts.
+    const counts = this.#options.window > 1 || acked >= this.#sentAtLoss;
+    const isStale = counts && ++this.#untimedLosses >= MOST_UNTIMED_LOSSES;
+    [this.#samplesAtLoss, this.#sentAtLoss] = [samples, sent];
+    const factor = this.#marginFactor * (isStale ? 2 : 0.75);
+    this.#marginFactor = Math.max(1, Math.min(MAX_MARGIN_FACTOR, factor));
   }
 }

@@ -31,7 +31,7 @@ const FULL_RATE = 0.8;
 /** A path that loses this share of its packets is congested, though no queue shows. */
 const HEAVY_LOSS = 0.15;
 /** Well below the timers of boot firmware. */
-const LONGEST_SILENCE = 700;
+export const LONGEST_SILENCE = 700;
 /** A block without an ACK leaves the window after one to two leases, of at least this long. */
 const LEAST_LEASE = 4;
 /** Until a block has been timed. An OACK is small, and says nothing of how slow a link is. */

@@ -1,5 +1,5 @@
 import type { Charge } from "./budget.ts";
-import { Path } from "./path.ts";
+import { LONGEST_SILENCE, Path } from "./path.ts";
 
 /** The most bottlenecks that are told apart in one network. */
 const PATHS_PER_NETWORK = 4;
@@ -58,9 +58,12 @@ export class PathShare implements Charge {
     return this.shared ? this.#baseDelay + this.path!.queue : 0;
   }
 
-  /** Deficit round robin: after a window that was larger than its `quantum`, it lets others go first. */
-  sitsOut(quantum: number): boolean {
-    this.#deficit = Math.max(0, this.#deficit - quantum);
+  /**
+   * Deficit round robin: after a window that was larger than its `quantum`, it lets others go first,
+   * but not until its client gives up.
+   */
+  sitsOut(quantum: number, silence: number): boolean {
+    this.#deficit = silence > 2 * LONGEST_SILENCE ? 0 : Math.max(0, this.#deficit - quantum);
     return this.#deficit > 0;
   }
 

@@ -184,7 +184,7 @@ export class Scheduler {
         const allowance = path.allowance(now, isInWindow);
         if (allowance <= 0) return path.readyAt(now);
         const quantum = Math.ceil(path.window / path.downloads);
-        if (!isInWindow && transfer.share!.sitsOut(quantum)) {
+        if (!isInWindow && transfer.share!.sitsOut(quantum, now - transfer.progressAt)) {
           waiting.pushBack(waiting.popFront()!);
           continue;
         }
