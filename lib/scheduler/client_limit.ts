@@ -1,6 +1,7 @@
 import type { Flight } from "./flight.ts";
 import { LossLimit } from "./loss_limit.ts";
 import { Pacer } from "./pacer.ts";
+import { GRAIN, LONGEST_INTERVAL, NOISE, QUEUED_BLOCKS, WindowPace } from "./window_pace.ts";
 
 /** Blocks in flight at the start and at most. They are equal for a fixed prefetch. */
 export interface Prefetch {
@@ -30,30 +31,16 @@ const MAX_BYTES_FAR = 256 * 1024;
 const SHORTEST_LINK = 0.4;
 /** Within the first so many blocks, neither is one below this. */
 const [YOUNG_BLOCKS, YOUNG_LINK] = [32, 3];
-/** Blocks that may wait at the client so that it never runs dry, and yet fit the smallest ring. */
-const QUEUED_BLOCKS = 2;
 /** A client that takes more blocks than this in a ms is a program behind a socket, not a ring. */
 const FIRMWARE_SPEED = 20;
 /** Such a one takes about this many ms to wake, and needs what arrives meanwhile. */
 const WAKE_TIME = 0.45;
 /** A tolerant client may have half of what the path holds waiting too, up to this many blocks. */
 const MOST_BONUS = 24;
-/** Delay of up to this many ms may be the hosts' own. */
-const NOISE = 0.2;
-/** A window of up to this many blocks fits the smallest ring in one burst. */
-const SMALL_WINDOW = 4;
-/** The longest pacing interval, in ms, that the client's own speed has not called for. */
-const LONGEST_INTERVAL = 1;
-/** However slow the path, a window's blocks come well within the client's timer. In ms. */
-const SLOWEST_PACE = 100;
 /** A flight leaves within this share of the round trip, which gives the depth room to grow. */
 const PACING_SHARE = 0.6;
 /** Growth for each ACK in the first round trip without a queue. It doubles in each that follows. */
 const LEAST_GAIN = 1 / 8;
-/** The share by which a window's pace is raised in a round trip. */
-const [LEAST_SPEED_UP, MOST_SPEED_UP] = [1 / 128, 1 / 5];
-/** No clock is trusted to tell shorter times apart. */
-const GRAIN = 0.002;
 /** Delay that no queue at the client explains is taken for a longer path after this many ms. */
 const BASE_DELAY_LIFETIME = 250;
 
@@ -64,19 +51,16 @@ const BASE_DELAY_LIFETIME = 250;
  */
 export class ClientLimit {
   readonly pacer: Pacer;
-  /** How long the client, or the slowest link on its way, takes for one block. In ms. */
-  blockTime = NaN;
   readonly #options: ClientLimitOptions;
   readonly #flight: Flight;
   readonly #lossLimit = new LossLimit();
+  readonly #windowPace: WindowPace | undefined;
+  /** The block time of a client without a window. */
+  #pairTime = NaN;
   #max: number;
   /** What delay asks for, beyond the blocks that a window holds back. */
   #wanted: number;
   #gain = 1;
-  #speedUp = MOST_SPEED_UP;
-  #provenTime = LONGEST_INTERVAL;
-  /** How long a window's blocks have lately taken each, if they met a queue or a loss. Else 0. */
-  #deliveryTime = 0;
   /** The round trip with no queue at the client. */
   #baseDelay = Infinity;
   #explainedAt = 0;
@@ -101,8 +85,14 @@ export class ClientLimit {
     this.pacer = new Pacer(options.window === 1 ? 2 : 1);
     this.#max = this.#maxFor(0);
     this.#wanted = Math.min(options.prefetch.start, this.#max);
-    if (options.window <= SMALL_WINDOW || this.#isFixed) return;
-    this.#pace(this.blockTime = LONGEST_INTERVAL * Math.min(1, 8 / options.window));
+    if (options.window === 1 || this.#isFixed) return;
+    this.#windowPace = new WindowPace(options.window);
+    this.#pace(this.blockTime || 0);
+  }
+
+  /** How long the client, or the slowest link on its way, takes for one block. In ms. */
+  get blockTime(): number {
+    return this.#windowPace ? this.#windowPace.blockTime : this.#pairTime;
   }
 
   /** How many blocks may be in flight. */
@@ -146,8 +136,8 @@ export class ClientLimit {
     const isFirst = this.#baseDelay === Infinity;
     const delay = this.#queueDelay(rtt, depth, now);
     if (isFirst) this.#begin();
-    else if (this.#options.window === 1) this.#timePair(block, now);
-    else this.#timeWindow(rtt, depth, endsRound);
+    else if (this.#windowPace) this.#windowPace.onAck(rtt, this.#baseDelay, depth, endsRound);
+    else this.#timePair(block, now);
     // A client that skips ACKs is falling behind, or has lost something.
     const isClean = block - flight.acked <= this.#options.window;
     if (!isFirst && isClean) this.#adapt(depth, delay, endsRound);
@@ -160,18 +150,13 @@ export class ClientLimit {
     this.#explainedAt = now;
   }
 
-  /** The first unacknowledged block was lost, with `depth` in flight. A shared path paces by itself. */
+  /** The first unacknowledged block was lost, with `depth` in flight. */
   onLoss(depth: number, rtt: number, isShared: boolean): void {
-    const { window } = this.#options;
-    this.#lossLimit.onLoss(Math.max(1, depth - window + 1));
+    this.#lossLimit.onLoss(Math.max(1, depth - this.#options.window + 1));
     this.#roundEnd = this.#flight.acked + 2;
-    const slower = Math.max(1.5 * this.blockTime || 0, isShared ? 0 : this.#deliveryTime);
-    this.#deliveryTime = rtt / depth;
-    if (window === 1 || this.#isFixed || slower === 0) return;
-    this.#speedUp = LEAST_GAIN / 4;
-    // The pace of lock-step is always safe.
-    this.blockTime = Math.min(slower, rtt || LONGEST_INTERVAL, SLOWEST_PACE);
-    this.#pace(this.#provenTime = this.blockTime);
+    if (!this.#windowPace) return;
+    this.#windowPace.onLoss(depth, rtt, isShared);
+    this.#pace(this.blockTime || 0);
   }
 
   #pace(interval: number): void {
@@ -201,7 +186,8 @@ export class ClientLimit {
     const { reached, window, tolerant } = this.#options;
     if (reached?.blockTime === undefined) return;
     // Twice as slow, as another program may look the same.
-    this.blockTime = 2 * reached.blockTime;
+    if (this.#windowPace) this.#windowPace.blockTime = 2 * reached.blockTime;
+    else this.#pairTime = 2 * reached.blockTime;
     if (this.#baseDelay < SHORTEST_LINK) return;
     const depth = Math.min(reached.depth - window + 1, this.#max);
     this.#wanted = Math.max(this.#wanted, tolerant ? depth : depth / 2);
@@ -233,34 +219,14 @@ export class ClientLimit {
     const { blockTime } = this;
     const spacing = now - this.#lastAckAt;
     const isPair = sentAt === this.#lastSentAt && block === this.#flight.acked + 1;
-    if (isPair && Number.isNaN(blockTime)) this.blockTime = spacing;
+    if (isPair && Number.isNaN(blockTime)) this.#pairTime = spacing;
     else if (isPair) {
       // One pause of the client must not count for much.
       const change = Math.min(spacing - blockTime, blockTime + GRAIN);
-      this.blockTime += change / (change < 0 ? 2 : 4);
+      this.#pairTime += change / (change < 0 ? 2 : 4);
     }
     this.#lastSentAt = sentAt;
     this.#lastAckAt = now;
-  }
-
-  /**
-   * A window has one ACK, so its pace is tried: ever faster, until its last block has to wait. That
-   * may be in another sender's queue, so only a loss takes it far below a pace that has worked.
-   */
-  #timeWindow(rtt: number, depth: number, endsRound: boolean): void {
-    this.#deliveryTime = rtt > 1.5 * this.#baseDelay + NOISE ? rtt / depth : 0;
-    if (!(this.blockTime > 0)) return;
-    const waiting = (rtt - this.#baseDelay - NOISE / 4) / this.blockTime;
-    if (waiting > QUEUED_BLOCKS) {
-      this.#speedUp = LEAST_SPEED_UP;
-      const slower = 1 + Math.min(1 / 2, waiting / this.#options.window);
-      if (endsRound) this.blockTime = Math.min(this.blockTime * slower, 1.25 * this.#provenTime);
-    } else if (endsRound) {
-      this.#provenTime = this.blockTime;
-      this.blockTime *= 1 - this.#speedUp;
-      this.#speedUp = Math.min(MOST_SPEED_UP, 1.5 * this.#speedUp);
-    }
-    this.blockTime = Math.max(GRAIN, Math.min(rtt, this.blockTime));
   }
 
   #adapt(inFlight: number, delay: number, endsRound: boolean): void {

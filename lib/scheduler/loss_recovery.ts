@@ -246,7 +246,9 @@ export class LossRecovery {
     const isLoss = isInTime && (this.#isSure || block === flight.sent || block > flight.acked + 1);
     this.resendAt = Infinity;
     if (isLoss) this.#confirmLoss();
-    if (!isInTime && this.#isSure) this.#earlyAnswer = now - this.#firstProbeAt;
+    if (!isInTime && this.#isSure && this.probes > 0) {
+      this.#earlyAnswer = Math.max(min / 4, now - this.#firstProbeAt);
+    }
     if (!isExact) this.#exactAnswers = isLoss && block > flight.acked + 1 ? -ANSWERS_TO_REWIND : 0;
     if (isExact && block < flight.sent) {
       // After a pause the client goes on to acknowledge the rest by itself.

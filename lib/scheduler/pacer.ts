@@ -1,5 +1,7 @@
 /** Fits the smallest receive ring. */
 const LEAST_BURST = 3;
+/** In ms. A burst only makes up for waking late, and on a slow link even a small one can overflow. */
+const LATEST_WAKE_UP = 2;
 
 /** Spaces packets `interval` apart on average, in small bursts (RFC 9002, section 7.7). */
 export class Pacer {
@@ -21,10 +23,8 @@ export class Pacer {
 
   set(interval: number, burst: number): void {
     this.#interval = interval;
-    this.#burstTime = Math.min(
-      Math.max(LEAST_BURST, burst) * interval,
-      this.#leastBatch * interval + 2,
-    );
+    const longest = this.#leastBatch * interval + LATEST_WAKE_UP;
+    this.#burstTime = Math.min(Math.max(LEAST_BURST, burst) * interval, longest);
   }
 
   /** When it is next worth sending. */

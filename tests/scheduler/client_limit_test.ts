@@ -1,6 +1,7 @@
 import { assert, assertEquals } from "@std/assert";
 import { MODELS, QUITTERS } from "../support/client_models.ts";
 import { LockStepServer } from "../support/lock_step_server.ts";
+import { dropOnce } from "../support/network.ts";
 import { contentOf, simulateDownload, Simulation, timeOf } from "../support/simulation.ts";
 
 const U_BOOT = { timeout: 5, blksize: 512 };
@@ -57,6 +58,17 @@ Deno.test("nor is a window of 8 into such a ring", async () => {
       assert(ours <= plain, `${[delay, workTime]}: ${ours} against ${plain} ms`);
     }
   }
+});
+
+Deno.test("a large window is paced though its OACK had to be sent twice", async () => {
+  const model = {
+    ...MODELS["UEFI with a window"],
+    options: { windowsize: 16 },
+    ring: 8,
+    workTime: 0.1,
+  };
+  const { client } = await simulateDownload(model, { size: 8000, drop: dropOnce("oack") });
+  assertEquals([client.verdict, client.overruns], ["right", 0]);
 });
 
 Deno.test("a ring that shows only by its losses is learned", async () => {

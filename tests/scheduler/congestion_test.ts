@@ -15,9 +15,8 @@ const CROWDS = [
   [50, 10, 20, 50, 0.9],
   [20, 2, 50, 50, 0.9, { blockSize: 512 }],
   [1, 100, 0.5, 10, 0.9],
-  [10, 100, 50, 100, 0.85],
-  // A queue of a twentieth of the path overflows now and then, and each time idles the link.
-  [10, 100, 50, 20, 0.75],
+  [10, 100, 50, 100, 0.9],
+  [10, 100, 50, 20, 0.9],
   [30, 20, 5, 1000, 0.9],
   [60, 100, 1, 64, 0.9, { late: 0.5 }],
 ];
@@ -35,29 +34,89 @@ for (const [clients, megabits, rtt, queue, use, more] of CROWDS) {
 /** One lost packet more than the yardstick had can cost a client's timeout. */
 const CLIENT_TIMEOUT = 1000;
 
-/**
- * The stated limits. Other traffic that fills the queue drops requests too, so chance decides who in a
- * crowd fails. And the first window of a crowd overflows a queue that holds only a few packets.
- */
-const isStatedLimit = ({ clients, cross, window, queue }) =>
-  clients > 1 && (cross !== 0 || (window > 0 && queue < 16));
+/** The stated limit: a crowd, or a window, yields more of a queue that TCP keeps full. */
+const yieldsToTcp = ({ clients, cross, window }) => cross === "tcp" && (clients > 1 || window > 0);
 
-Deno.test("on random networks, crowds neither fail nor lose to lock-step", async () => {
-  const ratios = { within: [], beyond: [] };
-  for (const seed of seeds(70)) {
-    const crowd = { seed, ...randomCrowd(seeded(seed)) };
-    const [ours, plain] = [await simulateCrowd(crowd), await simulateCrowd(crowd, LockStepServer)];
-    const story = JSON.stringify({ crowd, ours, plain });
-    assertEquals(ours.wrong, 0, story);
-    if (plain.failed > 0 || plain.longestSilence > 5 * CLIENT_TIMEOUT) continue;
-    ratios[isStatedLimit(crowd) ? "beyond" : "within"].push(ours.time / plain.time);
-    if (isStatedLimit(crowd)) continue;
-    const allowance = crowd.loss || crowd.cross ? CLIENT_TIMEOUT : 0;
-    assert(ours.failed === 0 && ours.time <= 1.05 * plain.time + allowance, story);
+/** So is this: the windows of a few clients overflow a queue that holds hardly more than one of them. */
+const mostRatioFor = ({ clients, window, queue }) =>
+  clients > 1 && window > 0 && queue < 16 ? 1.25 : 1.05;
+
+/** Each narrows the random crowds to a kind that they seldom draw, where lock-step is hard to beat. */
+const KINDS = {
+  "crowds": [60, () => ({})],
+  "lone clients on slow and near links": [60, ({ seed, megabits, rtt, queue }) => ({
+    clients: 1,
+    window: [0, 4, 8, 16][seed % 4],
+    megabits: Math.ceil(megabits / 3),
+    rtt: rtt % 4 + 0.3,
+    queue: queue % 40 + 6,
+    seconds: 3,
+  })],
+  "windowed crowds on near links": [20, ({ seed, megabits, clients, rtt }) => ({
+    clients: Math.ceil(clients / 3),
+    window: seed % 3 ? 16 : 4,
+    megabits: Math.ceil(megabits / 3),
+    rtt: rtt % 5 + 0.3,
+    seconds: 4,
+  })],
+};
+
+for (const [kind, [count, narrow]] of Object.entries(KINDS)) {
+  Deno.test(`on random networks, ${kind} neither fail nor lose to lock-step`, async () => {
+    const logRatios = { within: [], beyond: [] };
+    for (const seed of seeds(count)) {
+      const drawn = { seed, ...randomCrowd(seeded(seed)) };
+      const crowd = { ...drawn, ...narrow(drawn) };
+      const [ours, plain] = [
+        await simulateCrowd(crowd),
+        await simulateCrowd(crowd, LockStepServer),
+      ];
+      const story = JSON.stringify({ crowd, ours, plain });
+      assertEquals(ours.wrong, 0, story);
+      if (plain.failed > 0 || plain.longestSilence > 5 * CLIENT_TIMEOUT) continue;
+      logRatios[yieldsToTcp(crowd) ? "beyond" : "within"].push(Math.log(ours.time / plain.time));
+      if (yieldsToTcp(crowd)) continue;
+      const allowance = crowd.loss || crowd.cross ? CLIENT_TIMEOUT : 0;
+      assert(ours.failed === 0 && ours.time <= mostRatioFor(crowd) * plain.time + allowance, story);
+    }
+    assert(
+      logRatios.within.length > seeds(count).length / 2,
+      `${logRatios.within.length} compared`,
+    );
+    const sum = logRatios.beyond.reduce((total, one) => total + one, 0);
+    assert(sum <= 0, `beside TCP: ${logRatios.beyond.map(Math.exp)}`);
+  });
+}
+
+Deno.test("a client with a large window is not kept waiting until it gives up", async () => {
+  const crowd = { clients: 24, megabits: 2, rtt: 0.4, queue: 64, window: 16, cross: "tcp" };
+  for (const seed of [1, 2, 3]) {
+    const { failed, longestSilence } = await simulateCrowd({
+      ...crowd,
+      seed,
+      late: 0.5,
+      seconds: 4,
+    });
+    assert(failed === 0 && longestSilence < 6000, `${failed} failed, ${longestSilence} ms`);
   }
-  assert(ratios.within.length > seeds(30).length, `${ratios.within.length} compared`);
-  const sum = ratios.beyond.reduce((total, ratio) => total + ratio);
-  assert(sum < ratios.beyond.length, `beyond the limits: ${ratios.beyond}`);
+});
+
+Deno.test("a download that missed the others' queue for a while goes back to its fair share", async () => {
+  const simulation = new Simulation({ size: 8e6 });
+  const { network } = simulation;
+  const [shared, own] = [1, 2].map(() => simulation.link({ delay: 0.5, megabits: 20, queue: 200 }));
+  const stray = { ...shared };
+  network.after(500, () => stray.down = own.down);
+  network.after(1000, () => stray.down = shared.down);
+  const all = Array.from(
+    { length: 40 },
+    (_, at) => simulation.start(crowdClient(1468), at ? shared : stray, { address: addressOf(at) }),
+  );
+  await network.run(() => network.now > 2000);
+  const before = all.map(({ client }) => client.bytes);
+  await network.run(() => network.now > 4000);
+  const [its, ...others] = all.map(({ client }, at) => client.bytes - before[at]);
+  assert(its > 0 && its < 1.2 * Math.max(...others), `${its} against ${others}`);
 });
 
 Deno.test("nobody starves where the fair share is far below a block for each round trip", async () => {

@@ -83,3 +83,48 @@ Deno.test("random loss is not congestion", async () => {
     assert(plain / median > ratio, `${plain / median} times lock-step at ${loss}`);
   }
 });
+
+Deno.test("a round trip that changes during a repair is still learned", async () => {
+  for (const name of ["BSD tftp", "PXELINUX", "curl", "UEFI with a window"]) {
+    for (const [before, after] of [[2, 24], [20, 2], [3, 1]]) {
+      for (const block of [40, 150]) {
+        const timeWith = async (Server) => {
+          let link;
+          const [early, late] = [dropOnce("data", 20), dropOnce("data", block)];
+          const drop = (packet) => {
+            if (!late(packet)) return early(packet);
+            link.up.delay = link.down.delay = after / 2;
+            return true;
+          };
+          const options = { size: 300_000, delay: before / 2, drop, Server };
+          return await simulateDownload(MODELS[name], {
+            ...options,
+            meanwhile: (_, one) => link = one,
+          });
+        };
+        const [ours, plain] = [await timeWith(), await timeWith(LockStepServer)];
+        const story = `${[
+          name,
+          before,
+          after,
+          block,
+        ]}: ${ours.copies} copies, ${ours.client.finishedAt} ms`;
+        assert(ours.verdict === "right" && ours.copies < 1.5, story);
+        assert(ours.client.finishedAt < plain.client.finishedAt, story);
+      }
+    }
+  }
+});
+
+Deno.test("on a slow link, resends that leave no sample do not feed on their own answers", async () => {
+  for (const block of [1, 2, 3, 4]) {
+    const link = { size: 350_000, delay: 0.5, megabits: 1, queue: 25, request: { blksize: 1468 } };
+    for (const type of ["data", "ack"]) {
+      const { copies } = await simulateDownload(MODELS["BSD tftp"], {
+        ...link,
+        drop: dropOnce(type, block),
+      });
+      assert(copies < 1.5, `${type} ${block}: ${copies} copies`);
+    }
+  }
+});
