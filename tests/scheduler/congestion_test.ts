@@ -109,7 +109,7 @@ Deno.test("a download that missed the others' queue for a while goes back to its
   network.after(500, () => stray.down = own.down);
   network.after(1000, () => stray.down = shared.down);
   const all = Array.from(
-    { length: 40 },
+    { length: 150 },
     (_, at) => simulation.start(crowdClient(1468), at ? shared : stray, { address: addressOf(at) }),
   );
   await network.run(() => network.now > 2000);
