@@ -56,11 +56,12 @@ const SUITES: Record<string, Suite> = {
 
 const suite = SUITES[Deno.args.join(" ")] ?? fail("Usage: test.ts [--firmware | --fuzz]");
 for (const [name, value] of Object.entries(suite.env)) console.log(`${name}=${value}`);
-await install([...new Set(suite.packages)]).catch((error: Error) => {
+const installing = install([...new Set(suite.packages)]).catch((error: Error) => {
   if (Deno.env.get("CI")) fail(error.message);
   console.log(`${error.message}\nTests that need the missing packages will be skipped.`);
 });
 if (suite.needsBun) await compileWithBun(BUN_BINARY).catch((error: Error) => fail(error.message));
+await installing;
 
 async function runSuite(): Promise<{ success: boolean; cases: string[] }> {
   using scratch = new Scratch();

@@ -17,7 +17,7 @@ const flags = parseArgs(Deno.args, {
 if (Deno.uid() !== 0) fail("This boots containers, so it must run as root.");
 
 async function testPackages(): Promise<boolean> {
-  await install(MACHINE_NEEDS);
+  await install([...MACHINE_NEEDS, "lintian"]);
   await makeImage();
   using scratch = new Scratch();
   if (!flags.packages) await run(script("scripts/package/main.ts", "--output", scratch.path));

@@ -67,7 +67,10 @@ const verify = async (system, unit) =>
   async () => {
     const cwd = `${await packaged()}/dist`;
     assertMatch(await run(["sha256sum", "--check", "SHA256SUMS"], { cwd }), /^(.*: OK\n){3}$/);
-    await run(["sh", "-c", "lintian -X binaries/spelling --fail-on error *.deb"], { cwd });
+    // It takes a minute over our binary, so that is left to test:systemd.
+    using small = new Scratch();
+    await run(script("scripts/package/main.ts", "--binary", "/bin/true", "--output", small.path));
+    await run(["sh", "-c", "lintian --fail-on error *.deb"], { cwd: small.path });
   },
 );
 

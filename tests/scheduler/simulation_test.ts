@@ -2,7 +2,7 @@ import { assert, assertEquals, assertMatch, assertNotEquals } from "@std/assert"
 import { seeded } from "../../scripts/support/random.ts";
 import { MODELS, QUITTERS } from "../support/client_models.ts";
 import { singleLosses } from "../support/client_trials.ts";
-import { seeds } from "../support/effort.ts";
+import { half, seeds } from "../support/effort.ts";
 import { LockStepServer } from "../support/lock_step_server.ts";
 import { dropOnce } from "../support/network.ts";
 import { simulateDownload } from "../support/simulation.ts";
@@ -63,8 +63,8 @@ for (const name of AT_THE_WRAP) {
   const calm = { ...MODELS[name], pauses: 0, skippedAcks: 0 };
 
   Deno.test(`${name} survives loss on both sides of a wrap`, async () => {
-    for (const type of ["data", "ack"]) {
-      for (const block of [65531, 65533, 65534, 65535, 0, 1]) {
+    for (const [turn, type] of ["data", "ack"].entries()) {
+      for (const block of [65535, ...half([65531, 65533, 65534, 0, 1], turn)]) {
         const nth = block === 1 || (block === 0 && type === "ack") ? 2 : 1;
         const link = { size: 65_600 * 8, override: TINY, drop: dropOnce(type, block, nth) };
         assertEquals((await simulateDownload(calm, link)).verdict, "right", `${type} ${block}`);

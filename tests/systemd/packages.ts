@@ -1,6 +1,7 @@
 // Installing, upgrading, swapping and removing leave what Debian's own packages would.
 import { assert, assertEquals, assertMatch } from "@std/assert";
 import { until } from "../../scripts/support/child.ts";
+import { run } from "../../scripts/support/shell.ts";
 import { CONFIG, INSTALL, stock, testOnHost, testService } from "./support.ts";
 
 const DEB = INSTALL["the .deb"];
@@ -112,4 +113,8 @@ testOnHost("systemctl tells the truth about the stand-in too", async (host) => {
   await host.serves("/srv/tftp/mapped");
   assert(!await host.succeeds("systemctl restart tftpd-hpa"));
   await host.logs(/^\/etc\/map:1: /m, "-p err");
+});
+
+Deno.test("lintian finds no error", async () => {
+  await run(["sh", "-c", "lintian --fail-on error *.deb"], { cwd: Deno.env.get("PACKAGES") });
 });
