@@ -224,6 +224,9 @@ export class Path {
     const { leastDelay, longestRtt, wasFull } = this.#round;
     this.inFlight.lease = Math.max(LEAST_LEASE, 2 * longestRtt);
     this.#growth = this.#growthAt(leastDelay);
+    // Clients that are slow to start can pass for a queue, and end slow start far below lock-step.
+    const isClear = leastDelay < LEAST_QUEUE && this.#recoveryStart === -Infinity;
+    if (isClear && wasFull && 2 * this.window < this.downloads) this.#slowStart = true;
     this.#wasFull = wasFull;
     this.#round = { start: now, leastDelay: Infinity, longestRtt: 0, wasFull: false };
   }

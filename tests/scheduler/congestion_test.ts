@@ -119,6 +119,25 @@ Deno.test("a download that missed the others' queue for a while goes back to its
   assert(its > 0 && its < 1.2 * Math.max(...others), `${its} against ${others}`);
 });
 
+Deno.test("a crowd whose first answers are slow fills its link soon after", async () => {
+  const simulation = new Simulation({ size: 1e6 });
+  const { network } = simulation;
+  const link = simulation.link({ delay: 10, megabits: 50, queue: 128 });
+  network.after(30, () => link.up.jitter = 30);
+  network.after(120, () => link.up.jitter = 0);
+  const all = Array.from(
+    { length: 200 },
+    (_, at) => simulation.start(crowdClient(512), link, { address: addressOf(at), wait: 2 * at }),
+  );
+  const bytesBy = async (time) => {
+    await network.run(() => network.now > time);
+    return all.reduce((sum, { client }) => sum + client.bytes, 0);
+  };
+  const [first, second, third] = [await bytesBy(400), await bytesBy(600), await bytesBy(1600)];
+  const share = (second - first) / 200 / ((third - second) / 1000);
+  assert(share > 0.8, `${share} of its later rate`);
+});
+
 Deno.test("nobody starves where the fair share is far below a block for each round trip", async () => {
   for (const window of [0, 4]) {
     // A loss at the start costs its client a gap probe, of several turns that bring it no new block.
