@@ -39,14 +39,6 @@ export type Packet =
 /** The only error that the decoder throws. Its message is fit to send to the client. */
 export class MalformedPacket extends Error {
   override name = "MalformedPacket";
-
-  /** It has no stack, which would cost a flood of junk more than all else. */
-  constructor(message?: string, options?: ErrorOptions) {
-    const { stackTraceLimit } = Error;
-    Error.stackTraceLimit = 0;
-    super(message, options);
-    Error.stackTraceLimit = stackTraceLimit;
-  }
 }
 
 /** Why a request or a transfer cannot go on: one text for the client, a fuller one for the log. */

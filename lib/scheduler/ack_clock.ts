@@ -41,11 +41,6 @@ export class AckClock {
     return Math.max(smoothed, latest, this.#transfer.share?.rtt ?? 0);
   }
 
-  /** An OACK's round trip leaves out the time that a whole window takes. */
-  get #isTimed(): boolean {
-    return this.#roundTrip.samples >= Math.min(2, this.#window);
-  }
-
   get isOverdue(): boolean {
     return this.#overdueAfter === this.#flight.acked;
   }
@@ -109,12 +104,14 @@ export class AckClock {
     const spread = flight.sentAt(Math.max(block, flight.next - 1)) - flight.sentAt(drawnBy);
     if (now - progressAt < STALL && spread < this.rtt) share?.onAckAfterLoss(rtt, now);
     const { min, smoothed } = this.#roundTrip;
-    if (!this.#isTimed || (rtt >= min && rtt < smoothed / 2)) this.#roundTrip.sample(rtt);
+    const isKnown = this.#roundTrip.isKnownFor(this.#window);
+    if (!isKnown || (rtt >= min && rtt < smoothed / 2)) this.#roundTrip.sample(rtt);
   }
 
   /** One late flight may be a pause of the client. Only if the next is late too is the path longer. */
   #spansPause(sentAt: number, now: number): boolean {
-    const isLate = this.#isTimed && now - sentAt > LEAST_PAUSE + 4 * this.rtt;
+    const isLate = this.#roundTrip.isKnownFor(this.#window) &&
+      now - sentAt > LEAST_PAUSE + 4 * this.rtt;
     this.#resumedAt = isLate ? Math.min(this.#resumedAt, now) : Infinity;
     return isLate && sentAt < this.#resumedAt;
   }

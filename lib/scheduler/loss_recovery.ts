@@ -112,8 +112,7 @@ export class LossRecovery {
     const reported = this.#reports > 0;
     if (reported && this.#options.window > 1) return true;
     if (!(reported || lossy) || !this.#options.fastResend) return false;
-    // An OACK's round trip leaves out the time that a whole window takes.
-    if (this.#roundTrip.samples < Math.min(2, this.#options.window)) return false;
+    if (!this.#roundTrip.isKnownFor(this.#options.window)) return false;
     if (this.probe !== undefined || this.resendAt !== Infinity) return false;
     return (reported ? this.#resends : this.probes - 1) <= Math.min(MAX_PROBES, this.#evidence);
   }

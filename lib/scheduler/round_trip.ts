@@ -13,6 +13,11 @@ export class RoundTrip {
     return this.samples > 0;
   }
 
+  /** An OACK's round trip leaves out the time that a whole window takes. */
+  isKnownFor(window: number): boolean {
+    return this.samples >= Math.min(2, window);
+  }
+
   sample(time: number): void {
     if (this.samples === 0 || time < this.min) this.min = time;
     const weight = 1 / Math.min(SAMPLES_REMEMBERED, ++this.samples);
