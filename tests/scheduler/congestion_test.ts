@@ -43,7 +43,7 @@ const mostRatioFor = ({ clients, window, queue }) =>
 
 /** Each narrows the random crowds to a kind that they seldom draw, where lock-step is hard to beat. */
 const KINDS = {
-  "crowds": [60, () => ({})],
+  "crowds": [70, () => ({})],
   "lone clients on slow and near links": [60, ({ seed, megabits, rtt, queue }) => ({
     clients: 1,
     window: [0, 4, 8, 16][seed % 4],
@@ -84,7 +84,11 @@ for (const [kind, [count, narrow]] of Object.entries(KINDS)) {
       `${logRatios.within.length} compared`,
     );
     const sum = logRatios.beyond.reduce((total, one) => total + one, 0);
-    assert(sum <= 0, `beside TCP: ${logRatios.beyond.map(Math.exp)}`);
+    const ratios = logRatios.beyond.map(Math.exp);
+    assert(sum <= 0, `beside TCP: ${ratios}`);
+    // The narrowed kinds meet only that geometric mean: a few of their windows take five times as long.
+    if (kind !== "crowds") return;
+    assert(ratios.reduce((total, one) => total + one) < ratios.length, `beside TCP: ${ratios}`);
   });
 }
 
